@@ -1,0 +1,1 @@
+//! Internal to Tuff: the buffer pool, the page file and spill files.

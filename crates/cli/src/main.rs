@@ -1,0 +1,3 @@
+//! The `tuff` command.
+
+fn main() {}

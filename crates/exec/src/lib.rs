@@ -1,0 +1,1 @@
+//! Internal to Tuff: the operators.

@@ -1,0 +1,1 @@
+//! Internal to Tuff: typed expressions and their vector kernels.

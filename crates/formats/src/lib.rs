@@ -1,0 +1,1 @@
+//! Internal to Tuff: CSV, Parquet and JSON in and out.

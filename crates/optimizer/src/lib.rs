@@ -1,0 +1,1 @@
+//! Internal to Tuff: rewrites, estimates, cost formulas and the physical plan.

@@ -1,0 +1,1 @@
+//! Internal to Tuff: SQL text to syntax trees.

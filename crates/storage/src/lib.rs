@@ -1,0 +1,1 @@
+//! Internal to Tuff: tables, indexes, the stored catalog and transactions.

@@ -1,0 +1,1 @@
+//! An embedded SQL engine: give it a memory limit, and every query finishes inside it.

@@ -1,0 +1,1 @@
+//! Internal to Tuff: SQL types, values, columns, errors and units.
