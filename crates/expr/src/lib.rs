@@ -1,1 +1,3 @@
 //! Internal to Tuff: typed expressions and their vector kernels.
+
+pub mod stats;
