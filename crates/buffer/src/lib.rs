@@ -1,1 +1,20 @@
-//! Internal to Tuff: the buffer pool, the page file and spill files.
+//! Memory and files: one pool for cached pages and working memory, the page file, and spill files.
+//!
+//! This crate is internal. Programs use `tuffdb`.
+
+mod arena;
+mod budget;
+mod cache;
+mod device;
+mod free_runs;
+mod lease;
+mod pool;
+mod spill;
+mod workspace;
+
+pub use budget::{Array, Budget, Frame, Grant};
+pub use cache::{CacheKey, Pin};
+pub use device::Device;
+pub use pool::Pool;
+pub use spill::{Cluster, Compression, SpillOptions, SpillSpace, Tape, TapePosition, TempFiles, Traffic};
+pub use workspace::{Workspace, WorkspaceOptions};

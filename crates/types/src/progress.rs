@@ -10,6 +10,7 @@ use crate::{Error, ErrorKind, Result};
 pub struct Progress {
     cancelled: AtomicBool,
     deadline: Option<Instant>,
+    steps: AtomicU64,
     rows_expected: AtomicU64,
     rows_read: AtomicU64,
 }
@@ -25,6 +26,7 @@ impl Progress {
 
     /// Every loop that may run for long calls this about once a batch.
     pub fn check(&self) -> Result<()> {
+        self.steps.fetch_add(1, Relaxed);
         if self.cancelled.load(Relaxed) {
             return Err(Error::new(ErrorKind::Interrupted, "the statement was cancelled"));
         }
@@ -32,6 +34,11 @@ impl Progress {
             return Err(Error::new(ErrorKind::Interrupted, "the statement ran longer than statement_timeout"));
         }
         Ok(())
+    }
+
+    /// Grows for as long as the statement is moving.
+    pub fn steps(&self) -> u64 {
+        self.steps.load(Relaxed)
     }
 
     pub fn expect_rows(&self, rows: u64) {

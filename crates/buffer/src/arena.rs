@@ -1,0 +1,170 @@
+//! The memory behind frames, taken from the operating system and given back to it directly.
+//!
+//! A general allocator keeps freed memory as it sees fit, so a limit on what is allocated would not be a limit on what
+//! is resident. Here `used + idle <= limit` always holds: freed pages wait as idle runs, which saves faulting them in
+//! again, and are unmapped as soon as anything else needs the room.
+
+use std::ops::Range;
+use std::ptr;
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use parking_lot::Mutex;
+
+use crate::free_runs::FreeRuns;
+
+/// With room to spare, memory is mapped in whole huge pages, which are far cheaper to fault in and to address.
+const HUGE_PAGE: usize = 2 << 20;
+
+#[derive(Debug)]
+pub(crate) struct Arena {
+    pub limit: AtomicUsize,
+    /// Written under the lock of `idle`.
+    used: AtomicUsize,
+    peak: AtomicUsize,
+    idle: Mutex<FreeRuns>,
+    /// The operating system's page size, which may be larger than ours.
+    grain: usize,
+}
+
+/// Mapped memory that one owner holds.
+#[derive(Debug)]
+pub(crate) struct Extent {
+    arena: Arc<Arena>,
+    address: usize,
+    len: usize,
+}
+
+impl Arena {
+    pub fn new(limit: usize) -> Arc<Arena> {
+        // SAFETY: `sysconf` only reads a constant of the system.
+        let grain = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
+        Arc::new(Arena { limit: limit.into(), used: 0.into(), peak: 0.into(), idle: Mutex::default(), grain })
+    }
+
+    pub fn used(&self) -> usize {
+        self.used.load(Relaxed)
+    }
+
+    pub fn peak(&self) -> usize {
+        self.peak.load(Relaxed)
+    }
+
+    /// Accounts for memory allocated elsewhere, unless that would pass the limit.
+    pub fn charge(&self, bytes: usize) -> bool {
+        self.admit(&mut self.idle.lock(), bytes)
+    }
+
+    pub fn refund(&self, bytes: usize) {
+        let _lock = self.idle.lock();
+        self.used.fetch_sub(bytes, Relaxed);
+    }
+
+    /// Takes idle memory only. A caller that could evict tries this first, as mapping anew costs a fault a page.
+    pub fn reuse(self: &Arc<Self>, bytes: usize) -> Option<Extent> {
+        let len = self.round(bytes);
+        let mut idle = self.idle.lock();
+        let address = idle.take(len as u64)? as usize;
+        self.count(len);
+        Some(Extent { arena: self.clone(), address, len })
+    }
+
+    pub fn map(self: &Arc<Self>, bytes: usize) -> Option<Extent> {
+        let len = self.round(bytes);
+        let mut idle = self.idle.lock();
+        if !self.admit(&mut idle, len) {
+            return None;
+        }
+        let held = self.used() + idle.total() as usize;
+        let huge = held >= HUGE_PAGE && held + 4 * HUGE_PAGE <= self.limit.load(Relaxed);
+        let Some(mapped) = (if huge { map_huge(len) } else { map(len) }) else {
+            self.used.fetch_sub(len, Relaxed);
+            return None;
+        };
+        idle.add((mapped.start + len) as u64..mapped.end as u64);
+        Some(Extent { arena: self.clone(), address: mapped.start, len })
+    }
+
+    fn round(&self, bytes: usize) -> usize {
+        bytes.max(1).next_multiple_of(self.grain)
+    }
+
+    fn admit(&self, idle: &mut FreeRuns, bytes: usize) -> bool {
+        let Some(room) = self.limit.load(Relaxed).checked_sub(self.used().saturating_add(bytes)) else { return false };
+        self.trim(idle, room);
+        self.count(bytes);
+        true
+    }
+
+    fn count(&self, bytes: usize) {
+        self.peak.fetch_max(self.used.fetch_add(bytes, Relaxed) + bytes, Relaxed);
+    }
+
+    fn trim(&self, idle: &mut FreeRuns, keep: usize) {
+        while idle.total() as usize > keep {
+            let excess = self.round(idle.total() as usize - keep);
+            let run = idle.take_longest(excess as u64).expect("something is idle");
+            // SAFETY: an idle run is mapped, and no extent covers it.
+            unsafe { unmap(run.start as usize..run.end as usize) };
+        }
+    }
+}
+
+impl Drop for Arena {
+    fn drop(&mut self) {
+        self.trim(&mut self.idle.lock(), 0);
+    }
+}
+
+fn map(len: usize) -> Option<Range<usize>> {
+    let (access, kind) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
+    // SAFETY: an anonymous mapping at an address of the system's choosing disturbs nothing.
+    let start = unsafe { libc::mmap(ptr::null_mut(), len, access, kind, -1, 0) };
+    (start != libc::MAP_FAILED).then(|| start.expose_provenance()..start.addr() + len)
+}
+
+fn map_huge(least: usize) -> Option<Range<usize>> {
+    let len = least.next_multiple_of(HUGE_PAGE);
+    let padded = map(len + HUGE_PAGE)?;
+    let start = padded.start.next_multiple_of(HUGE_PAGE);
+    // SAFETY: all three ranges lie in the mapping just made, which nothing uses yet.
+    unsafe {
+        unmap(padded.start..start);
+        unmap(start + len..padded.end);
+        #[cfg(target_os = "linux")]
+        libc::madvise(ptr::with_exposed_provenance_mut(start), len, libc::MADV_HUGEPAGE);
+    }
+    Some(start..start + len)
+}
+
+/// # Safety
+/// The range must come from [`map`], and nothing may refer to it.
+unsafe fn unmap(range: Range<usize>) {
+    if !range.is_empty() {
+        // SAFETY: the caller's promise.
+        unsafe { libc::munmap(ptr::with_exposed_provenance_mut(range.start), range.len()) };
+    }
+}
+
+impl Extent {
+    #[inline]
+    pub fn bytes(&self) -> &[u8] {
+        // SAFETY: the range is mapped, so initialised, and is this extent's alone until it is dropped.
+        unsafe { std::slice::from_raw_parts(ptr::with_exposed_provenance(self.address), self.len) }
+    }
+
+    #[inline]
+    pub fn bytes_mut(&mut self) -> &mut [u8] {
+        // SAFETY: as in `bytes`, and the extent is borrowed exclusively.
+        unsafe { std::slice::from_raw_parts_mut(ptr::with_exposed_provenance_mut(self.address), self.len) }
+    }
+}
+
+impl Drop for Extent {
+    fn drop(&mut self) {
+        let mut idle = self.arena.idle.lock();
+        idle.add(self.address as u64..(self.address + self.len) as u64);
+        self.arena.used.fetch_sub(self.len, Relaxed);
+    }
+}
