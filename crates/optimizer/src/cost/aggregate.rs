@@ -1,0 +1,134 @@
+//! Grouping by hash and by sort. Both combine rows early, so what they spill depends on how often keys repeat.
+
+use super::partition::{self, DEEPEST_LEVEL};
+use super::skew::Frequencies;
+use super::sort::{self, Sort};
+use super::{Buffers, Cost, Input, Room, cpu};
+use crate::{AggregateAlgorithm, RunGeneration};
+
+/// A table that has combined its rows into more than this share of groups is not worth filling again.
+pub const POOR_REDUCTION: f64 = 0.75;
+
+/// A sort with early aggregation keeps one part in this many for combined rows, and stays in memory while they fit.
+pub const COMBINED_PART: usize = 3;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Grouping {
+    pub rows: f64,
+    /// The groups, each as a row of its keys and the states of its aggregates.
+    pub groups: Input,
+    /// The bytes of one group in a hash table, whose columns and slots take more than a row does.
+    pub table_width: f64,
+    pub frequencies: Frequencies,
+    /// Whether the rows of a group come together, so that neither table nor sort is needed.
+    pub sorted: bool,
+}
+
+/// How a hash aggregation divides a worker's memory between its table and its partitions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TableSize {
+    /// The table is emptied into the partitions when it has this many groups, or this many bytes.
+    pub groups: usize,
+    pub bytes: usize,
+    pub fan_out: usize,
+}
+
+impl Grouping {
+    pub fn footprint(&self) -> f64 {
+        self.groups.rows * self.table_width
+    }
+
+    /// The same kind of groups, as `rows` partial ones that were split off `ways` ways.
+    pub fn partition(&self, rows: f64, ways: f64) -> Grouping {
+        let groups = Input { rows: (self.groups.rows / ways).min(rows), ..self.groups };
+        let frequencies = Frequencies::fit(&[], groups.rows);
+        Grouping { rows, groups, table_width: self.table_width, frequencies, sorted: false }
+    }
+
+    /// A table that can hold all groups pays if keys repeat. If they do not, or it cannot, a table that stays in the
+    /// processor's cache catches the keys that are hot or close together, and partitions deal with the rest.
+    pub fn table_size(&self, buffers: Buffers) -> TableSize {
+        let fan_out = partition::hybrid_fan_out(self.footprint(), buffers);
+        let bytes = buffers.memory.saturating_sub(fan_out * buffers.cluster).max(buffers.memory / 4);
+        let roomy = bytes.max(buffers.memory - buffers.memory / 4);
+        let repeats = self.rows >= 4.0 * buffers.workers as f64 * self.groups.rows;
+        let partial_rows_fit = self.rows * self.groups.width <= buffers.total().0 as f64 / 2.0;
+        let bytes = match self.footprint() <= roomy as f64 {
+            true if buffers.workers == 1 || repeats || !partial_rows_fit => roomy,
+            _ if self.rows >= 4.0 * self.groups.rows && self.footprint() <= 4.0 * bytes as f64 => bytes,
+            _ => bytes.min(buffers.memory / 4).min(2 * cpu::CACHE_BYTES as usize),
+        };
+        TableSize { groups: ((bytes as f64 / self.table_width) as usize).max(2), bytes, fan_out }
+    }
+
+    pub fn best(&self, algorithm: AggregateAlgorithm, room: Room) -> (Buffers, Cost) {
+        room.best(|buffers| match algorithm {
+            AggregateAlgorithm::Hash => self.by_hash(buffers, 0).shared_by(buffers.workers),
+            AggregateAlgorithm::Sort if self.sorted => self.streaming(),
+            AggregateAlgorithm::Sort => self.by_sort(buffers) + self.streaming(),
+        })
+    }
+
+    /// Comparing each row with the one before, which one thread does.
+    pub fn streaming(&self) -> Cost {
+        Cost::cpu(self.rows * 3.0 * cpu::COMPARE + self.groups.rows * cpu::ROW)
+    }
+
+    fn by_hash(&self, buffers: Buffers, level: u32) -> Cost {
+        let size = self.table_size(buffers);
+        let (workers, most) = (buffers.workers as f64, size.groups as f64);
+        let filling = |rows: f64, groups: f64| cpu::lookups(rows, groups * self.table_width) + groups * cpu::ROW;
+        if self.groups.rows <= most || level == DEEPEST_LEVEL {
+            return Cost::cpu(filling(self.rows + self.groups.rows * (workers - 1.0), self.groups.rows));
+        }
+
+        let rows_each_fill = self.frequencies.rows_to_see(most, self.rows / workers);
+        let (partial, mut cost) = if most > POOR_REDUCTION * rows_each_fill {
+            (self.rows, Cost::default())
+        } else {
+            let fills = (self.rows / workers / rows_each_fill).floor();
+            let last = self.frequencies.distinct_among(self.rows / workers - fills * rows_each_fill);
+            let each = fills * most.min(self.frequencies.distinct_among(rows_each_fill)) + last;
+            ((each * workers).max(self.groups.rows), Cost::cpu(filling(self.rows, most)))
+        };
+        let ways = size.fan_out as f64;
+        let (part, next) = (Input { rows: partial / ways, ..self.groups }, self.partition(partial / ways, ways));
+        let beside_table = Buffers { memory: buffers.memory - size.bytes, ..buffers };
+        let stay = partition::resident(size.fan_out, part.bytes(), 0, beside_table) as f64;
+        cost += buffers.round_trip(part, workers) * (ways - stay) + Cost::cpu(2.0 * cpu::copy(part) * stay);
+        cost + next.by_hash(buffers.alone(), level + 1) * ways
+    }
+
+    fn by_sort(&self, buffers: Buffers) -> Cost {
+        let rows = Input { rows: self.rows, ..self.groups };
+        let load = (buffers.memory - buffers.memory / COMBINED_PART) as f64;
+        let rows_each_load = (load / (rows.width + sort::ENTRY as f64)).max(1.0);
+        let loads = self.rows / rows_each_load;
+        if loads <= buffers.workers as f64 {
+            return Sort { input: rows, presorted: false }.cost(RunGeneration::MemorySort, buffers);
+        }
+        let sorting = 3.0 * cpu::copy(rows) + cpu::ordering(self.rows, rows_each_load);
+        let mut cost = Cost::cpu(sorting).shared_by(buffers.workers);
+        if sort::footprint(self.groups) <= (buffers.memory / COMBINED_PART) as f64 {
+            return cost;
+        }
+
+        // A run holds the distinct keys of the rows that went into it, so merging shrinks what is written again.
+        let fan_in = buffers.pooled().fan();
+        let combined = |rows: f64| match self.groups.rows >= POOR_REDUCTION * self.rows {
+            true => rows,
+            false => self.frequencies.distinct_among(rows),
+        };
+        let kept = if loads.ceil() as usize <= fan_in { loads.fract() } else { 0.0 };
+        let mut rows_each_run = rows_each_load;
+        let mut written = (loads - kept) * combined(rows_each_run);
+        let mut early = sort::merged_early(loads.ceil().min(1e15) as usize, fan_in, fan_in + 1) / loads.ceil();
+        while early > 0.0 {
+            rows_each_run = (rows_each_run * fan_in as f64).min(self.rows * early.min(1.0));
+            written += early.min(1.0) * self.rows / rows_each_run * combined(rows_each_run);
+            early -= 1.0;
+        }
+        cost += buffers.round_trip(Input { rows: written, ..rows }, loads);
+        cost + Cost::cpu(cpu::ordering(written, loads.min(fan_in as f64)))
+    }
+}

@@ -1,0 +1,207 @@
+//! What algorithms cost, as pure functions of sizes.
+//!
+//! The planner compares these costs, and the operators call the same functions to size themselves, so a forecast
+//! describes what will run. A cost leaves out producing the inputs, which the nodes below are priced for.
+
+pub mod aggregate;
+pub mod cpu;
+pub mod join;
+pub mod memory;
+pub mod partition;
+pub mod skew;
+pub mod sort;
+
+use std::ops::{Add, AddAssign, Mul};
+
+use tuff_types::{Bytes, PAGE_SIZE, Pages, Rows};
+
+const PAGE: f64 = PAGE_SIZE as f64;
+
+/// The device that holds tables and spill files, in microseconds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Disk {
+    pub seek: f64,
+    /// Moving one page.
+    pub page: f64,
+}
+
+/// A solid-state disk behind the operating system's cache.
+impl Default for Disk {
+    fn default() -> Self {
+        Disk { seek: 8.0, page: 1.5 }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Cost {
+    /// Pages.
+    pub written: f64,
+    pub read: f64,
+    pub seeks: f64,
+    /// Nanoseconds that pass, so work that threads share counts once.
+    pub cpu: f64,
+}
+
+impl Cost {
+    pub fn cpu(nanoseconds: f64) -> Cost {
+        Cost { cpu: nanoseconds, ..Cost::default() }
+    }
+
+    pub fn transfers(&self) -> f64 {
+        self.written + self.read
+    }
+
+    pub fn ms(&self, disk: Disk) -> f64 {
+        (self.transfers() * disk.page + self.seeks * disk.seek) / 1e3 + self.cpu / 1e6
+    }
+
+    fn shared_by(self, workers: usize) -> Cost {
+        Cost { cpu: self.cpu / workers as f64, ..self }
+    }
+}
+
+impl Add for Cost {
+    type Output = Cost;
+
+    fn add(self, other: Cost) -> Cost {
+        let (written, read) = (self.written + other.written, self.read + other.read);
+        Cost { written, read, seeks: self.seeks + other.seeks, cpu: self.cpu + other.cpu }
+    }
+}
+
+impl AddAssign for Cost {
+    fn add_assign(&mut self, other: Cost) {
+        *self = *self + other;
+    }
+}
+
+impl Mul<f64> for Cost {
+    type Output = Cost;
+
+    fn mul(self, times: f64) -> Cost {
+        Cost {
+            written: self.written * times,
+            read: self.read * times,
+            seeks: self.seeks * times,
+            cpu: self.cpu * times,
+        }
+    }
+}
+
+/// Rows that an operator may have to keep.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Input {
+    pub rows: f64,
+    /// The mean bytes of a row as it is kept.
+    pub width: f64,
+}
+
+impl Input {
+    /// Beyond this, sizes only risk overflow: every plan that large is hopeless.
+    const MOST_ROWS: f64 = 1e18;
+
+    pub fn new(rows: Rows, width: f64) -> Input {
+        Input { rows: rows.0.min(Self::MOST_ROWS), width: width.max(1.0) }
+    }
+
+    pub fn exactly(rows: usize, bytes: usize) -> Input {
+        Input::new(Rows(rows as f64), bytes as f64 / rows.max(1) as f64)
+    }
+
+    pub fn bytes(self) -> f64 {
+        self.rows * self.width
+    }
+
+    pub fn part(self, share: f64) -> Input {
+        Input { rows: self.rows * share, ..self }
+    }
+}
+
+/// What an operator has to work with.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Room {
+    pub memory: Pages,
+    pub threads: usize,
+    /// `None` leaves it to [`Room::best`].
+    pub cluster: Option<Pages>,
+    pub disk: Disk,
+}
+
+/// How an operator divides its room: equally among its workers, who each move data in clusters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Buffers {
+    pub workers: usize,
+    /// Bytes for each worker: the M of the formulas.
+    pub memory: usize,
+    /// Bytes: the C of the formulas.
+    pub cluster: usize,
+}
+
+impl Room {
+    /// One page for input and two for output.
+    pub const LEAST: Pages = Pages(3);
+    /// With less than this each, more workers cost more in extra passes than they gain.
+    const LEAST_PER_WORKER: Pages = Pages(128);
+    /// Larger clusters save next to nothing, even on a hard disk.
+    const LARGEST_CLUSTER: Pages = Pages(256);
+
+    pub fn with_clusters(self, cluster: Pages) -> Buffers {
+        let workers = (self.memory.0 / Self::LEAST_PER_WORKER.0).clamp(1, self.threads as u64);
+        let memory = Pages(self.memory.0 / workers);
+        let cluster = self.cluster.unwrap_or(cluster).min(Pages(memory.0 / Self::LEAST.0)).max(Pages(1));
+        Buffers { workers: workers as usize, memory: memory.bytes().0, cluster: cluster.bytes().0 }
+    }
+
+    /// For an operator that expects not to spill: small enough for a wide fan-out in case it does.
+    pub fn plain(self) -> Buffers {
+        self.with_clusters(Pages((self.memory.0 / self.threads as u64 / 128).clamp(1, 64)))
+    }
+
+    /// The cluster size that makes `cost` least. Larger clusters save seeks, but lower the fan-out.
+    pub fn best(self, cost: impl Fn(Buffers) -> Cost) -> (Buffers, Cost) {
+        let price = |buffers| (buffers, cost(buffers));
+        let plain = price(self.plain());
+        if plain.1.written == 0.0 || self.cluster.is_some() {
+            return plain;
+        }
+        let sizes = (0..=Self::LARGEST_CLUSTER.0.ilog2()).map(|power| price(self.with_clusters(Pages(1 << power))));
+        sizes.min_by(|a, b| a.1.ms(self.disk).total_cmp(&b.1.ms(self.disk))).unwrap_or(plain)
+    }
+}
+
+impl Buffers {
+    /// Bounds the bookkeeping for partitions and runs, which is not in the pool.
+    const WIDEST_FAN: usize = 1024;
+
+    pub fn total(self) -> Bytes {
+        Bytes(self.memory * self.workers)
+    }
+
+    /// One worker with its part of the memory.
+    pub fn alone(self) -> Buffers {
+        Buffers { workers: 1, ..self }
+    }
+
+    /// One worker with all of the memory.
+    pub fn pooled(self) -> Buffers {
+        Buffers { workers: 1, memory: self.total().0, ..self }
+    }
+
+    /// Fan-in and fan-out: F = ⌊M/C⌋ − 1, since one cluster flows the other way.
+    pub fn fan(self) -> usize {
+        (self.memory / self.cluster).saturating_sub(1).clamp(2, Self::WIDEST_FAN)
+    }
+
+    /// Writing `input` as `tapes` separate sequences, and reading it back once.
+    pub fn round_trip(self, input: Input, tapes: f64) -> Cost {
+        const HEADER: f64 = 16.0;
+        // Rows are not split, so on average half a row's room is left at the end of a cluster.
+        let filled = (self.cluster as f64 - HEADER - input.width / 2.0).max(input.width);
+        let pages_each = ((filled + HEADER) / PAGE).ceil();
+        let (tapes, clusters) = (tapes.min(input.rows), input.bytes() / filled);
+        // The last page of a tape is half empty, and even a tape of one row takes a page.
+        let pages = (clusters * pages_each + tapes / 2.0).max(tapes);
+        let seeks = (clusters + tapes / 2.0).max(tapes);
+        Cost { written: pages, read: pages, seeks: 2.0 * seeks, cpu: 2.0 * cpu::copy(input) }
+    }
+}
