@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 
 use crate::arena::Extent;
 
-/// The cluster's first page, and a number that tells this content from others that the page has had.
+/// The cluster's first page, and a number that tells its file from others.
 pub type CacheKey = (u64, u64);
 
 /// Keeps a cached cluster in memory until it and its clones are dropped.
@@ -20,6 +20,18 @@ pub type CacheKey = (u64, u64);
 pub struct Pin {
     extent: Arc<Extent>,
     len: usize,
+}
+
+impl Pin {
+    pub(crate) fn new(extent: Extent, len: usize) -> Pin {
+        Pin { extent: Arc::new(extent), len }
+    }
+
+    /// The bytes, if neither the cache nor another pin shares them.
+    #[inline]
+    pub fn get_mut(&mut self) -> Option<&mut [u8]> {
+        Arc::get_mut(&mut self.extent).map(|extent| &mut extent.bytes_mut()[..self.len])
+    }
 }
 
 impl Deref for Pin {
@@ -61,8 +73,7 @@ impl Cache {
         Some(entry.pin.clone())
     }
 
-    pub fn insert(&self, key: CacheKey, extent: Extent, len: usize) -> Pin {
-        let pin = Pin { extent: Arc::new(extent), len };
+    pub fn insert(&self, key: CacheKey, pin: Pin) -> Pin {
         let mut queues = self.0.lock();
         if queues.entries.insert(key, Entry { pin: pin.clone(), used_again: false }).is_none() {
             queues.probation.push_back(key);

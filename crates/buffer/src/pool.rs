@@ -58,7 +58,20 @@ impl Pool {
         }
         let mut extent = self.extent(len, "a cluster of table pages")?;
         load(&mut extent.bytes_mut()[..len])?;
-        Ok(self.cache.insert(key, extent, len))
+        Ok(self.cache.insert(key, Pin::new(extent, len)))
+    }
+
+    /// Zeros outside the cache, for a page that is yet to be written.
+    pub(crate) fn blank(&self, len: usize, what: &str) -> Result<Pin> {
+        self.screen(len, what)?;
+        let mut extent = self.extent(len, what)?;
+        extent.bytes_mut()[..len].fill(0);
+        Ok(Pin::new(extent, len))
+    }
+
+    /// Caches a page that has just been written.
+    pub(crate) fn adopt(&self, key: CacheKey, pin: Pin) {
+        self.cache.insert(key, pin);
     }
 
     /// Drops a cluster whose pages were freed. Existing pins keep their copy.
