@@ -2,6 +2,7 @@
 //!
 //! This crate is internal. Programs use `tuffdb`.
 
+pub mod arrow;
 mod batch;
 mod builder;
 mod column;
