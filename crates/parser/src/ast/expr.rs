@@ -1,0 +1,154 @@
+//! Expressions. Special syntax that is only a spelling, such as `TRIM(LEADING ...)`, arrives as a plain call.
+
+use tuff_types::Position;
+
+use super::{Name, Query, Type};
+
+#[derive(Clone, Debug)]
+pub struct Expr {
+    pub kind: ExprKind,
+    /// Where a caret for an error in this expression points.
+    pub position: Position,
+}
+
+#[derive(Clone, Debug)]
+pub enum ExprKind {
+    Column(Box<ColumnName>),
+    Null,
+    Boolean(bool),
+    /// With its sign, so that the least integer can be written.
+    Number(String),
+    String(String),
+    /// From 0.
+    Parameter(usize),
+    /// The keyword, as a value of `INSERT` or `UPDATE`.
+    Default,
+    And(Vec<Expr>),
+    Or(Vec<Expr>),
+    Not(Box<Expr>),
+    Compare(Comparison, Box<[Expr; 2]>),
+    /// An operator that is a function, by that function's name: `+`, `||`, `like`.
+    Operator(&'static str, Vec<Expr>),
+    IsNull(Box<Expr>),
+    /// `IS TRUE`, `IS FALSE`, and for `None`, `IS UNKNOWN`.
+    Is(Box<Expr>, Option<bool>),
+    /// The value, the low end and the high end.
+    Between {
+        operands: Box<[Expr; 3]>,
+        symmetric: bool,
+    },
+    /// `left op ANY (...)`, which is also what `IN` means, or `left op ALL (...)`.
+    Quantified {
+        left: Box<Expr>,
+        op: Comparison,
+        all: bool,
+        right: Candidates,
+    },
+    Exists(Box<Query>),
+    Subquery(Box<Query>),
+    Row(Vec<Expr>),
+    Case {
+        operand: Option<Box<Expr>>,
+        branches: Vec<(Expr, Expr)>,
+        otherwise: Option<Box<Expr>>,
+    },
+    Cast {
+        value: Box<Expr>,
+        to: Type,
+        or_null: bool,
+    },
+    Call(Box<Call>),
+}
+
+#[derive(Clone, Debug)]
+pub struct ColumnName {
+    pub table: Option<Name>,
+    pub name: Name,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comparison {
+    Eq,
+    NotEq,
+    Lt,
+    LtEq,
+    Gt,
+    GtEq,
+    Distinct,
+    NotDistinct,
+}
+
+#[derive(Clone, Debug)]
+pub enum Candidates {
+    List(Vec<Expr>),
+    Query(Box<Query>),
+}
+
+/// A call of a scalar, aggregate or window function.
+#[derive(Clone, Debug, Default)]
+pub struct Call {
+    pub name: String,
+    pub args: Vec<Expr>,
+    /// `count(*)`
+    pub star: bool,
+    pub distinct: bool,
+    /// From inside the parentheses, or from `WITHIN GROUP`.
+    pub order: Vec<OrderKey>,
+    pub within_group: bool,
+    pub filter: Option<Expr>,
+    pub ignore_nulls: bool,
+    pub over: Option<Window>,
+}
+
+#[derive(Clone, Debug)]
+pub struct OrderKey {
+    pub expr: Expr,
+    pub direction: Direction,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Direction {
+    pub descending: bool,
+    pub nulls_first: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Window {
+    /// The named window that this one is, or adds to.
+    pub base: Option<Name>,
+    pub partition: Vec<Expr>,
+    pub order: Vec<OrderKey>,
+    pub frame: Option<Frame>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Frame {
+    pub unit: FrameUnit,
+    pub start: FrameBound,
+    pub end: FrameBound,
+    pub exclusion: Exclusion,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FrameUnit {
+    Rows,
+    Range,
+    Groups,
+}
+
+#[derive(Clone, Debug)]
+pub enum FrameBound {
+    UnboundedPreceding,
+    Preceding(Expr),
+    CurrentRow,
+    Following(Expr),
+    UnboundedFollowing,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exclusion {
+    NoOthers,
+    CurrentRow,
+    Group,
+    Ties,
+}

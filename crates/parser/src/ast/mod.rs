@@ -1,0 +1,46 @@
+//! The syntax tree of the SQL that Tuff implements, and of nothing else.
+//!
+//! Whatever `sqlparser` accepts beyond this has been refused by name on the way here, so the binder cannot overlook a
+//! clause. Unquoted names are in lower case, and chains of `AND`, `OR` and set operations are flat.
+
+mod expr;
+mod query;
+mod statement;
+
+use std::fmt;
+
+pub use expr::*;
+pub use query::*;
+pub use statement::*;
+use tuff_types::{DataType, Position};
+
+#[derive(Clone, Debug)]
+pub struct Name {
+    pub text: String,
+    pub quoted: bool,
+    pub position: Position,
+}
+
+/// A table or a view.
+#[derive(Clone, Debug)]
+pub struct TableName {
+    /// `None` for `public` too, the one schema that users can write to.
+    pub schema: Option<Name>,
+    pub name: Name,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Type {
+    Plain(DataType),
+    /// `VARCHAR(n)` and `CHAR(n)`.
+    BoundedText(u32),
+    /// `NUMERIC` without a precision, which the binder picks.
+    AnyDecimal,
+}
+
+/// In double quotes, as error messages show names.
+impl fmt::Display for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "\"{}\"", self.text)
+    }
+}

@@ -1,0 +1,194 @@
+//! Queries and their clauses.
+
+use tuff_types::Position;
+
+use super::{Direction, Expr, Name, OrderKey, TableName, Window};
+
+#[derive(Clone, Debug)]
+pub struct Query {
+    pub with: With,
+    pub body: Body,
+    pub order: Order,
+    pub limit: Option<Expr>,
+    pub offset: Option<Expr>,
+    /// `FETCH FIRST ... WITH TIES`
+    pub with_ties: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct With {
+    pub recursive: bool,
+    pub ctes: Vec<Cte>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Cte {
+    pub alias: Alias,
+    pub query: Query,
+    pub materialized: Option<bool>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Body {
+    Select(Box<Select>),
+    Values(Vec<Vec<Expr>>),
+    /// A query in parentheses.
+    Query(Box<Query>),
+    /// `first op a op b`, taken from left to right.
+    SetOperations {
+        first: Box<Body>,
+        rest: Vec<SetOperation>,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct SetOperation {
+    pub op: SetOperator,
+    pub all: bool,
+    pub right: Body,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SetOperator {
+    Union,
+    Intersect,
+    Except,
+}
+
+#[derive(Clone, Debug)]
+pub enum Order {
+    /// None, if there is no `ORDER BY`.
+    Keys(Vec<OrderKey>),
+    /// `ORDER BY ALL`
+    All(Direction),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Select {
+    pub distinct: Distinct,
+    pub items: Vec<SelectItem>,
+    pub from: Vec<Joined>,
+    pub filter: Option<Expr>,
+    pub group: GroupBy,
+    pub having: Option<Expr>,
+    pub windows: Vec<(Name, Window)>,
+    pub qualify: Option<Expr>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub enum Distinct {
+    #[default]
+    No,
+    Rows,
+    On(Vec<Expr>),
+}
+
+#[derive(Clone, Debug)]
+pub enum SelectItem {
+    Expr { expr: Expr, alias: Option<Name> },
+    Star(Star),
+}
+
+#[derive(Clone, Debug)]
+pub struct Star {
+    pub table: Option<Name>,
+    pub exclude: Vec<Name>,
+    pub replace: Vec<(Name, Expr)>,
+    pub position: Position,
+}
+
+#[derive(Clone, Debug, Default)]
+pub enum GroupBy {
+    #[default]
+    None,
+    /// `GROUP BY ALL`
+    All,
+    Items(Vec<Grouping>),
+}
+
+/// One item of `GROUP BY`. Each inner list is the expressions that go in or out of a grouping set together.
+#[derive(Clone, Debug)]
+pub enum Grouping {
+    Keys(Vec<Expr>),
+    Rollup(Vec<Vec<Expr>>),
+    Cube(Vec<Vec<Expr>>),
+    Sets(Vec<Grouping>),
+}
+
+/// One item of `FROM`: a table, and the joins that follow it.
+#[derive(Clone, Debug)]
+pub struct Joined {
+    pub first: TableRef,
+    pub joins: Vec<Join>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Join {
+    pub kind: JoinType,
+    pub right: TableRef,
+    pub on: JoinOn,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum JoinType {
+    Inner,
+    Left,
+    Right,
+    Full,
+}
+
+#[derive(Clone, Debug)]
+pub enum JoinOn {
+    Cross,
+    Condition(Expr),
+    Using(Vec<Name>),
+    Natural,
+}
+
+#[derive(Clone, Debug)]
+pub struct TableRef {
+    pub source: TableSource,
+    pub alias: Option<Alias>,
+}
+
+#[derive(Clone, Debug)]
+pub enum TableSource {
+    Named(TableName),
+    /// A path in single quotes.
+    File(Name),
+    Function {
+        name: Name,
+        args: Vec<Expr>,
+        options: Vec<(Name, Expr)>,
+    },
+    Query {
+        query: Box<Query>,
+        lateral: bool,
+    },
+    /// Joins in parentheses.
+    Joined(Box<Joined>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Alias {
+    pub name: Name,
+    pub columns: Vec<Name>,
+}
+
+impl From<Body> for Query {
+    fn from(body: Body) -> Query {
+        let order = Order::Keys(Vec::new());
+        Query { with: With::default(), body, order, limit: None, offset: None, with_ties: false }
+    }
+}
+
+impl Query {
+    /// Whether there is nothing but the body.
+    pub fn is_bare(&self) -> bool {
+        self.with.ctes.is_empty() && !self.is_ordered() && self.limit.is_none() && self.offset.is_none()
+    }
+
+    pub fn is_ordered(&self) -> bool {
+        !matches!(&self.order, Order::Keys(keys) if keys.is_empty())
+    }
+}
