@@ -5,12 +5,15 @@
 pub mod arrow;
 mod batch;
 mod builder;
+pub mod calendar;
 mod column;
 mod data_type;
+pub mod decimal;
 mod error;
 mod interval;
 mod progress;
 mod strings;
+pub mod text;
 mod units;
 mod value;
 
