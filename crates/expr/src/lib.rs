@@ -1,6 +1,7 @@
 //! Internal to Tuff: typed expressions and their vector kernels.
 
 pub mod hash;
+pub mod scan;
 pub mod sieve;
 pub mod stats;
 
