@@ -18,6 +18,8 @@ pub struct ColumnDef {
     pub data_type: DataType,
     pub not_null: bool,
     pub default: Option<String>,
+    /// The `n` of `VARCHAR(n)`.
+    pub max_length: Option<u32>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -52,6 +54,8 @@ pub struct ViewDef {
     pub name: String,
     pub sql: String,
     pub columns: Vec<String>,
+    /// The tables and views that the query names.
+    pub uses: Vec<String>,
 }
 
 impl TableDef {
@@ -62,6 +66,7 @@ impl TableDef {
             data_type: field.data_type,
             not_null: false,
             default: None,
+            max_length: None,
         };
         TableDef {
             name: name.into(),
@@ -87,6 +92,7 @@ impl TableDef {
             out.put_type(column.data_type);
             out.put(column.not_null);
             out.put_list(column.default.as_slice(), |out, sql| out.put_bytes(sql.as_bytes()));
+            out.put_list(column.max_length.as_slice(), |out, &length| out.put(length));
         });
         out.put_list(&self.checks, |out, check| {
             out.put_bytes(check.name.as_bytes());
@@ -103,7 +109,8 @@ impl TableDef {
         let name = reader.text()?;
         let columns = reader.list(|reader| {
             let (name, data_type, not_null) = (reader.text()?, reader.data_type()?, reader.flag()?);
-            Some(ColumnDef { name, data_type, not_null, default: reader.list(Reader::text)?.pop() })
+            let (default, max_length) = (reader.list(Reader::text)?.pop(), reader.list(Reader::number)?.pop());
+            Some(ColumnDef { name, data_type, not_null, default, max_length })
         })?;
         let checks = reader.list(|reader| Some(CheckDef { name: reader.text()?, sql: reader.text()? }))?;
         let indexes = reader.list(|reader| {
@@ -128,10 +135,17 @@ impl ViewDef {
     pub(crate) fn write(&self, out: &mut Vec<u8>) {
         out.put_bytes(self.name.as_bytes());
         out.put_bytes(self.sql.as_bytes());
-        out.put_list(&self.columns, |out, name| out.put_bytes(name.as_bytes()));
+        for names in [&self.columns, &self.uses] {
+            out.put_list(names, |out, name| out.put_bytes(name.as_bytes()));
+        }
     }
 
     pub(crate) fn read(reader: &mut Reader) -> Option<ViewDef> {
-        Some(ViewDef { name: reader.text()?, sql: reader.text()?, columns: reader.list(Reader::text)? })
+        Some(ViewDef {
+            name: reader.text()?,
+            sql: reader.text()?,
+            columns: reader.list(Reader::text)?,
+            uses: reader.list(Reader::text)?,
+        })
     }
 }
