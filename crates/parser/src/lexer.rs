@@ -107,3 +107,13 @@ impl Lexer {
         Some((lexeme, length))
     }
 }
+
+/// The lexemes of a whole text, each with its offset.
+pub(crate) fn lexemes(text: &str) -> impl Iterator<Item = (usize, Lexeme)> {
+    let (mut lexer, mut at) = (Lexer::default(), 0);
+    std::iter::from_fn(move || {
+        let (lexeme, length) = lexer.next(&text.as_bytes()[at..], false)?;
+        at += length;
+        Some((at - length, lexeme))
+    })
+}

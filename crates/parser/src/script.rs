@@ -58,7 +58,7 @@ impl Default for Splitter {
             lines: 0,
             current: None,
             ready: VecDeque::new(),
-            memory_limit: Bytes(usize::MAX),
+            memory_limit: limits::UNLIMITED,
         }
     }
 }

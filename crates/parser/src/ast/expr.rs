@@ -152,3 +152,26 @@ pub enum Exclusion {
     Group,
     Ties,
 }
+
+impl Expr {
+    pub fn column(table: Option<Name>, name: Name) -> Expr {
+        let position = table.as_ref().unwrap_or(&name).position;
+        Expr { kind: ExprKind::Column(Box::new(ColumnName { table, name })), position }
+    }
+
+    /// The name, if this is one without a table.
+    pub fn as_name(&self) -> Option<&Name> {
+        match &self.kind {
+            ExprKind::Column(column) if column.table.is_none() => Some(&column.name),
+            _ => None,
+        }
+    }
+}
+
+impl Call {
+    /// Whether it has arguments and nothing else, as a scalar function must.
+    pub fn is_plain(&self) -> bool {
+        let modified = self.star || self.distinct || self.ignore_nulls;
+        !modified && self.order.is_empty() && self.filter.is_none() && self.over.is_none()
+    }
+}

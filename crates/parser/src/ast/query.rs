@@ -175,6 +175,13 @@ pub struct Alias {
     pub columns: Vec<Name>,
 }
 
+impl SelectItem {
+    /// A `*` that the statement implies.
+    pub(crate) fn all() -> SelectItem {
+        SelectItem::Star(Star { table: None, exclude: Vec::new(), replace: Vec::new(), position: crate::tokens::START })
+    }
+}
+
 impl From<Body> for Query {
     fn from(body: Body) -> Query {
         let order = Order::Keys(Vec::new());
@@ -183,6 +190,17 @@ impl From<Body> for Query {
 }
 
 impl Query {
+    /// `SELECT columns FROM table`; without columns, all of them.
+    pub fn of_columns(table: TableRef, columns: Vec<Name>) -> Query {
+        let mut items: Vec<_> =
+            columns.into_iter().map(|name| SelectItem::Expr { expr: Expr::column(None, name), alias: None }).collect();
+        if items.is_empty() {
+            items.push(SelectItem::all());
+        }
+        let from = vec![Joined { first: table, joins: Vec::new() }];
+        Body::Select(Box::new(Select { items, from, ..Select::default() })).into()
+    }
+
     /// Whether there is nothing but the body.
     pub fn is_bare(&self) -> bool {
         self.with.ctes.is_empty() && !self.is_ordered() && self.limit.is_none() && self.offset.is_none()

@@ -183,7 +183,7 @@ pub enum TableContents {
     },
     Query {
         names: Vec<Name>,
-        query: Query,
+        query: Box<Query>,
         with_data: bool,
     },
 }

@@ -1,0 +1,147 @@
+//! From text to the tokens that the parser reads, with the few spellings that `sqlparser` lacks put in terms it knows.
+
+use sqlparser::keywords::Keyword;
+use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer};
+use tuff_types::{Error, ErrorKind, Position, Result};
+
+use crate::ast::Exclusion;
+use crate::dialect::TuffDialect;
+use crate::limits::{MAX_NESTING, exceeded};
+
+pub(crate) const START: Position = Position { line: 1, column: 1 };
+
+/// `sqlparser` has no place for the `EXCLUDE` of a window frame. So the clause is taken out, and the window gets a
+/// leading name in these quotes: the position in [`EXCLUSIONS`] as a digit, then the name it had, if any.
+pub(crate) const EXCLUSION_QUOTE: char = '\0';
+
+pub(crate) const EXCLUSIONS: [(&[&str], Exclusion); 4] = [
+    (&["EXCLUDE", "NO", "OTHERS"], Exclusion::NoOthers),
+    (&["EXCLUDE", "CURRENT", "ROW"], Exclusion::CurrentRow),
+    (&["EXCLUDE", "GROUP"], Exclusion::Group),
+    (&["EXCLUDE", "TIES"], Exclusion::Ties),
+];
+
+pub(crate) fn position(location: Location) -> Position {
+    Position { line: location.line.max(1) as usize, column: location.column.max(1) as usize }
+}
+
+/// The place just after `text`, which starts at `origin`.
+pub(crate) fn after(origin: Position, text: &str) -> Position {
+    match text.rsplit_once('\n') {
+        Some((_, last)) => {
+            Position { line: origin.line + text.matches('\n').count(), column: last.chars().count() + 1 }
+        }
+        None => Position { line: origin.line, column: origin.column + text.chars().count() },
+    }
+}
+
+/// The byte of `text` that is at `location`.
+pub(crate) fn offset(text: &str, location: Location) -> usize {
+    let Position { line, column } = position(location);
+    let start: usize = text.split_inclusive('\n').take(line - 1).map(str::len).sum();
+    start + text[start..].chars().take(column - 1).map(char::len_utf8).sum::<usize>()
+}
+
+/// The tokens of `text`, which starts at `origin` in its statement, without spaces and comments.
+pub(crate) fn tokenize(text: &str, origin: Position) -> Result<Vec<TokenWithSpan>> {
+    let shift = |at: Location| {
+        let column = if at.line == 1 { at.column + origin.column as u64 - 1 } else { at.column };
+        Location::new(at.line + origin.line as u64 - 1, column)
+    };
+    let mut tokens = Tokenizer::new(&TuffDialect::default(), text).tokenize_with_location().map_err(|error| {
+        Error::new(ErrorKind::Syntax, uncapitalized(&error.message)).at(position(shift(error.location)))
+    })?;
+    tokens.retain(|token| !matches!(token.token, Token::Whitespace(_)));
+    for token in &mut tokens {
+        token.span = Span::new(shift(token.span.start), shift(token.span.end));
+    }
+    Ok(tokens)
+}
+
+pub(crate) fn uncapitalized(message: &str) -> String {
+    let mut message = message.to_owned();
+    message.get_mut(..1).map(str::make_ascii_lowercase);
+    message
+}
+
+/// Whether `token` is `word`, unquoted. Works for words that are no keyword of `sqlparser`.
+pub(crate) fn is_word(token: &Token, word: &str) -> bool {
+    matches!(token, Token::Word(found) if found.quote_style.is_none() && found.value.eq_ignore_ascii_case(word))
+}
+
+/// What is known about the inside of a pair of parentheses.
+#[derive(Default)]
+struct Level {
+    /// The index of the first token.
+    start: usize,
+    /// `JOIN`s that wait for their `ON`. `sqlparser` recurses for each, and does not count these levels.
+    open_joins: isize,
+}
+
+/// Respells what `sqlparser` would refuse or misread, and checks the nesting that it would not.
+pub(crate) fn prepare(tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan>> {
+    let mut out: Vec<TokenWithSpan> = Vec::with_capacity(tokens.len());
+    let (mut level, mut outer) = (Level::default(), Vec::new());
+    for mut token in tokens {
+        let follows = |word| out.last().is_some_and(|last| is_word(&last.token, word));
+        match &token.token {
+            Token::LParen => outer.push(std::mem::replace(&mut level, Level { start: out.len() + 1, open_joins: 0 })),
+            Token::RParen => {
+                lift_exclusion(&mut out, level.start);
+                level = outer.pop().unwrap_or_default();
+            }
+            Token::SingleQuotedString(rest) => {
+                // A string continues one that ends on an earlier line.
+                if let Some(TokenWithSpan { token: Token::SingleQuotedString(start), span }) = out.last_mut()
+                    && span.end.line < token.span.start.line
+                {
+                    start.push_str(rest);
+                    span.end = token.span.end;
+                    continue;
+                }
+            }
+            Token::Word(word) => match word.keyword {
+                Keyword::JOIN => level.open_joins += 1,
+                Keyword::ON | Keyword::USING | Keyword::CROSS | Keyword::NATURAL => {
+                    level.open_joins = level.open_joins.max(0) - 1;
+                }
+                Keyword::ASYMMETRIC if follows("BETWEEN") => continue,
+                _ if is_word(&token.token, "ISNULL") && !follows("AS") => {
+                    out.push(TokenWithSpan::new(Token::make_keyword("IS"), token.span));
+                    token.token = Token::make_keyword("NULL");
+                }
+                _ => {}
+            },
+            _ => {}
+        }
+        if outer.len() > MAX_NESTING || level.open_joins > MAX_NESTING as isize {
+            return Err(exceeded("the nesting of the statement", MAX_NESTING).at(position(token.span.start)));
+        }
+        out.push(token);
+    }
+    Ok(out)
+}
+
+/// See [`EXCLUSION_QUOTE`]. `tokens[start..]` are the contents of parentheses that close now.
+fn lift_exclusion(tokens: &mut Vec<TokenWithSpan>, start: usize) {
+    let is_any = |token: &TokenWithSpan, words: &[&str]| words.iter().any(|word| is_word(&token.token, word));
+    for (number, (words, _)) in EXCLUSIONS.iter().enumerate() {
+        let Some(at) = tokens.len().checked_sub(words.len()).filter(|at| *at > start) else { continue };
+        if !tokens[at..].iter().zip(*words).all(|(token, word)| is_word(&token.token, word))
+            || !is_any(&tokens[at - 1], &["PRECEDING", "FOLLOWING", "ROW"])
+        {
+            continue;
+        }
+        tokens.truncate(at);
+        let mut name = number.to_string();
+        let span = tokens[start].span;
+        if !is_any(&tokens[start], &["PARTITION", "ORDER", "ROWS", "RANGE", "GROUPS"])
+            && let Token::Word(base) = &tokens[start].token
+        {
+            name += &if base.quote_style.is_some() { base.value.clone() } else { base.value.to_ascii_lowercase() };
+            tokens.remove(start);
+        }
+        tokens.insert(start, TokenWithSpan::new(Token::make_word(&name, Some(EXCLUSION_QUOTE)), span));
+        return;
+    }
+}
