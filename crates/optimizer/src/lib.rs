@@ -3,6 +3,9 @@
 //! This crate is internal. Programs use `tuffdb`.
 
 pub mod cost;
+pub mod estimate;
+mod join_order;
 mod options;
+pub mod rewrite;
 
 pub use options::{AccessPath, AggregateAlgorithm, JoinAlgorithm, Options, RunGeneration};

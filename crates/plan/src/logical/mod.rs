@@ -161,6 +161,15 @@ pub enum SetKind {
 }
 
 impl JoinKind {
+    /// The three-valued test of a mark or NULL-aware anti join.
+    pub fn test(&self) -> Option<&Expr> {
+        match self {
+            JoinKind::Mark { test, .. } => test.as_ref(),
+            JoinKind::NullAwareAnti { test } => Some(test),
+            _ => None,
+        }
+    }
+
     /// Whether the columns of the right input are in the output.
     pub fn outputs_right(&self) -> bool {
         matches!(self, JoinKind::Inner | JoinKind::Left | JoinKind::Right | JoinKind::Full | JoinKind::Single)

@@ -1,0 +1,376 @@
+//! A block of joins as a graph: what can be joined with what, on which conditions, giving how many rows.
+
+use std::mem;
+
+use ahash::AHashMap;
+use tuff_expr::{ColumnId, CompareOp, Expr, Op};
+use tuff_plan::{JoinKind, Plan};
+use tuff_types::Rows;
+
+use super::Ordered;
+use super::block::{Attachment, Block};
+use super::search::Tree;
+use super::set::Set;
+use crate::cost::join::Link;
+use crate::estimate::{ColumnEstimate, Estimate, Estimator, Matching, key_selectivity};
+use crate::rewrite::{comparison, sorted_columns};
+
+pub struct Graph {
+    pub vertices: Vec<Vertex>,
+    classes: Vec<Class>,
+    /// Those with the most keys first, so that a composite key is priced whole.
+    edges: Vec<Edge>,
+    predicates: Vec<Predicate>,
+    last: Vec<Expr>,
+    columns: Vec<Column>,
+}
+
+pub struct Vertex {
+    pub input: Ordered,
+    pub neighbours: Set,
+    /// The class in whose order its rows come.
+    pub order: Option<usize>,
+    attached: Option<Attached>,
+}
+
+struct Attached {
+    join: Attachment,
+    /// The vertices that must be on its left.
+    needs: Set,
+    matching: Matching,
+    link: Link,
+}
+
+/// Expressions that are all equal, each over a vertex of its own. Any two of them make a join key.
+struct Class {
+    op: CompareOp,
+    vertices: Set,
+    terms: Vec<(usize, Expr, ColumnEstimate)>,
+}
+
+/// The classes that two vertices share.
+struct Edge {
+    ends: [usize; 2],
+    classes: Vec<usize>,
+    selectivity: f64,
+}
+
+/// Any other condition.
+struct Predicate {
+    expr: Expr,
+    needs: Set,
+    /// If it is a comparison, the vertices of its two sides.
+    sides: Option<(Set, Set)>,
+    selectivity: f64,
+}
+
+struct Column {
+    vertex: usize,
+    /// The column is carried along until all of these are joined.
+    users: Set,
+    width: f64,
+}
+
+/// What joining two sets of vertices does.
+pub struct Step {
+    pub rows: Rows,
+    pub link: Link,
+    /// The share of all pairs that have equal keys, and the vertices that hold a key.
+    pub on_keys: f64,
+    pub keyed: Set,
+    /// The class, if it is the only key.
+    pub class: Option<usize>,
+    /// Whether left rows with no partner are in the output, so that no sieve may drop them.
+    pub keeps_left: bool,
+}
+
+impl Class {
+    fn term(&self, vertex: usize) -> &(usize, Expr, ColumnEstimate) {
+        self.terms.iter().find(|term| term.0 == vertex).expect("a vertex of the class")
+    }
+}
+
+impl Graph {
+    pub fn new(block: Block, inputs: Vec<Ordered>, used: Option<&[ColumnId]>) -> Graph {
+        let mut places = AHashMap::new();
+        let mut columns = Vec::new();
+        for (vertex, (input, part)) in inputs.iter().zip(&block.inputs).enumerate() {
+            let mut place = |id, width| {
+                let users = if used.is_none_or(|used| used.contains(&id)) { Set::ALL } else { Set::EMPTY };
+                places.insert(id, columns.len());
+                columns.push(Column { vertex, users, width });
+            };
+            input.plan.columns().iter().for_each(|var| place(var.id, input.estimate.column(var.id).width));
+            if let Some(Attachment { kind: JoinKind::Mark { mark, .. }, .. }) = part.attachment {
+                place(mark, 1.0);
+            }
+        }
+        let all = inputs.iter().fold(Estimate::default(), |all, input| all.product(&input.estimate));
+        let vertices =
+            inputs.into_iter().map(|input| Vertex { input, neighbours: Set::EMPTY, order: None, attached: None });
+        let (classes, edges, predicates) = (Vec::new(), Vec::new(), Vec::new());
+        let graph = Graph { vertices: vertices.collect(), classes, edges, predicates, last: block.last, columns };
+        let mut builder = Builder { graph, places, all };
+        let attached = block.inputs.iter().enumerate().filter(|input| input.1.attachment.is_some());
+        let attached = attached.map(|input| Set::of(input.0)).collect();
+        block.conditions.into_iter().for_each(|condition| builder.add_condition(condition, attached));
+        for (vertex, input) in block.inputs.into_iter().enumerate() {
+            input.attachment.into_iter().for_each(|join| builder.attach(vertex, join));
+        }
+        builder.finish()
+    }
+
+    /// The mean bytes of the rows that joining `set` gives.
+    pub fn width(&self, set: Set) -> f64 {
+        self.columns.iter().filter(|c| set.has(c.vertex) && !c.users.within(set)).map(|column| column.width).sum()
+    }
+
+    /// Whether a later join could use rows of `set` that come in the order of `class`.
+    pub fn is_open(&self, class: usize, set: Set) -> bool {
+        !self.classes[class].vertices.within(set)
+    }
+
+    fn attached(&self, set: Set) -> Option<&Attached> {
+        self.vertices[set.only()?].attached.as_ref()
+    }
+
+    /// The two sets as the left and right side of a join, unless it is not allowed.
+    pub fn orient(&self, a: Set, b: Set) -> Option<(Set, Set)> {
+        match (self.attached(a), self.attached(b)) {
+            (None, None) => Some((a, b)),
+            (None, Some(right)) => right.needs.within(a).then_some((a, b)),
+            (Some(right), None) => right.needs.within(b).then_some((b, a)),
+            (Some(_), Some(_)) => None,
+        }
+    }
+
+    /// One edge for each class that has terms on both sides, with the classes that it stands for.
+    fn crossing(&self, left: Set, right: Set, mut visit: impl FnMut(&Edge, &[usize])) {
+        let mut done: Vec<usize> = Vec::new();
+        for edge in &self.edges {
+            let ends = Set::of(edge.ends[0]) | Set::of(edge.ends[1]);
+            if ends.meets(left) && ends.meets(right) && edge.classes.iter().any(|class| !done.contains(class)) {
+                let new: Vec<_> = edge.classes.iter().copied().filter(|class| !done.contains(class)).collect();
+                visit(edge, &new);
+                done.extend(new);
+            }
+        }
+    }
+
+    /// The predicates that can be tested once `left` and `right` are joined, and not before.
+    fn due(&self, left: Set, right: Set) -> impl Iterator<Item = &Predicate> {
+        let earlier = move |needs: Set| needs.within(left) || (needs.within(right) && self.attached(right).is_none());
+        self.predicates
+            .iter()
+            .filter(move |predicate| predicate.needs.within(left | right) && !earlier(predicate.needs))
+    }
+
+    /// The sides must come from [`Graph::orient`].
+    pub fn step(&self, (left, left_rows): (Set, Rows), (right, right_rows): (Set, Rows)) -> Step {
+        let rows = Rows(left_rows.0 * right_rows.0);
+        let mut step =
+            Step { rows, link: Link::Pairs, on_keys: 1.0, keyed: Set::EMPTY, class: None, keeps_left: false };
+        let attached = self.attached(right);
+        if let Some(Attached { join, needs, matching, link }) = attached {
+            step.rows = matching.rows(&join.kind, left_rows, right_rows);
+            (step.link, step.on_keys, step.keyed) = (*link, matching.keys, *needs | right);
+            step.keeps_left = join.kind != JoinKind::Semi;
+        }
+        self.crossing(left, right, |edge, classes| {
+            let whole = classes.len() == edge.classes.len();
+            let selectivity = if whole { edge.selectivity } else { self.selectivity(edge.ends, classes) };
+            step.rows.0 *= selectivity;
+            step.on_keys *= selectivity;
+            step.keyed |= classes.iter().map(|&class| self.classes[class].vertices).collect();
+            step.class = (step.link != Link::Keys && classes.len() == 1).then_some(classes[0]);
+            step.link = Link::Keys;
+        });
+        for predicate in self.due(left, right) {
+            step.rows.0 *= predicate.selectivity;
+            let apart = |(a, b): (Set, Set)| (a.within(left) && b.within(right)) || (a.within(right) && b.within(left));
+            if attached.is_none() && step.link != Link::Keys && predicate.sides.is_some_and(apart) {
+                step.link = link(&predicate.expr).unwrap_or(step.link);
+            }
+        }
+        step.rows.0 = step.rows.0.clamp(1.0, f64::MAX.sqrt());
+        step
+    }
+
+    fn selectivity(&self, [a, b]: [usize; 2], classes: &[usize]) -> f64 {
+        let keys = classes.iter().map(|&class| (&self.classes[class].term(a).2, &self.classes[class].term(b).2));
+        key_selectivity(&keys.collect::<Vec<_>>())
+    }
+
+    pub fn assemble(mut self, tree: &Tree, estimator: &Estimator) -> (Plan, Estimate) {
+        let (_, plan, estimate) = self.assemble_part(tree, estimator);
+        let last = mem::take(&mut self.last);
+        if last.is_empty() {
+            return (plan, estimate);
+        }
+        let mut plan = plan.filter(last);
+        let estimate = estimator.node(&plan, &[&estimate]);
+        if let Plan::Filter { input, conditions: last } = &mut plan
+            && let Plan::Join { kind: JoinKind::Inner, conditions, .. } = &mut **input
+        {
+            conditions.append(last);
+            plan = mem::take(input);
+        }
+        (plan, estimate)
+    }
+
+    fn assemble_part(&mut self, tree: &Tree, estimator: &Estimator) -> (Set, Plan, Estimate) {
+        let sides = match tree {
+            Tree::Vertex(vertex) => {
+                let input = &mut self.vertices[*vertex].input;
+                return (Set::of(*vertex), mem::take(&mut input.plan), mem::take(&mut input.estimate));
+            }
+            Tree::Join(sides) => sides,
+        };
+        let (left, left_plan, left_estimate) = self.assemble_part(&sides[0], estimator);
+        let (right, right_plan, right_estimate) = self.assemble_part(&sides[1], estimator);
+        let mut conditions = Vec::new();
+        self.crossing(left, right, |edge, classes| {
+            let [a, b] = if left.has(edge.ends[0]) { edge.ends } else { [edge.ends[1], edge.ends[0]] };
+            for class in classes.iter().map(|&class| &self.classes[class]) {
+                conditions.push(comparison(class.op, class.term(a).1.clone(), class.term(b).1.clone()));
+            }
+        });
+        conditions.extend(self.due(left, right).map(|predicate| predicate.expr.clone()));
+        let (join, after) = match self.attached(right) {
+            Some(Attached { join, .. }) => {
+                (left_plan.join(join.kind.clone(), right_plan, join.conditions.clone()), conditions)
+            }
+            None => (left_plan.join(JoinKind::Inner, right_plan, conditions), Vec::new()),
+        };
+        let estimate = estimator.node(&join, &[&left_estimate, &right_estimate]);
+        if after.is_empty() {
+            return (left | right, join, estimate);
+        }
+        let filter = join.filter(after);
+        let estimate = estimator.node(&filter, &[&estimate]);
+        (left | right, filter, estimate)
+    }
+}
+
+/// What a comparison between the two sides lets a join do.
+fn link(comparison: &Expr) -> Option<Link> {
+    match comparison.op {
+        Op::Compare(CompareOp::Eq | CompareOp::NotDistinct) => Some(Link::Keys),
+        Op::Compare(CompareOp::Lt | CompareOp::LtEq | CompareOp::Gt | CompareOp::GtEq) => Some(Link::Band),
+        _ => None,
+    }
+}
+
+struct Builder {
+    graph: Graph,
+    /// Positions in the graph's `columns`.
+    places: AHashMap<ColumnId, usize>,
+    /// Has every column.
+    all: Estimate,
+}
+
+impl Builder {
+    fn vertices_of(&self, expr: &Expr) -> Set {
+        expr.columns().into_iter().map(|id| Set::of(self.graph.columns[self.places[&id]].vertex)).collect()
+    }
+
+    fn note_use(&mut self, expr: &Expr, users: Set) {
+        expr.columns().into_iter().for_each(|id| self.graph.columns[self.places[&id]].users |= users);
+    }
+
+    fn connect(&mut self, vertices: Set) {
+        vertices.members().for_each(|vertex| self.graph.vertices[vertex].neighbours |= vertices - Set::of(vertex));
+    }
+
+    fn sides(&self, condition: &Expr) -> Option<(Set, Set)> {
+        let (Op::Compare(_), [a, b]) = (&condition.op, &condition.args[..]) else { return None };
+        Some((self.vertices_of(a), self.vertices_of(b))).filter(|(a, b)| !a.is_empty() && !b.is_empty() && !a.meets(*b))
+    }
+
+    fn add_condition(&mut self, condition: Expr, attached: Set) {
+        let (needs, sides) = (self.vertices_of(&condition), self.sides(&condition));
+        if needs.is_empty() || (needs.only().is_some() && !needs.meets(attached)) {
+            // It joins nothing, and is here because it could not be pushed into its input.
+            self.note_use(&condition, Set::ALL);
+            return self.graph.last.insert(0, condition);
+        }
+        if let Op::Compare(op @ (CompareOp::Eq | CompareOp::NotDistinct)) = condition.op
+            && let Some((Some(a), Some(b))) = sides.map(|(a, b)| (a.only(), b.only()))
+            && !needs.meets(attached)
+            && self.equate(op, [(a, &condition.args[0]), (b, &condition.args[1])])
+        {
+            return;
+        }
+        self.note_use(&condition, needs);
+        self.connect(needs);
+        let selectivity = self.all.selectivity([&condition]);
+        self.graph.predicates.push(Predicate { expr: condition, needs, sides, selectivity });
+    }
+
+    /// Merges the classes of two terms, unless that would put two terms of one vertex into a class.
+    fn equate(&mut self, op: CompareOp, terms: [(usize, &Expr); 2]) -> bool {
+        let Graph { classes, vertices, .. } = &mut self.graph;
+        let [a, b] = terms.map(|(vertex, expr)| {
+            let holds = |class: &Class| class.op == op && class.vertices.has(vertex) && class.term(vertex).1 == *expr;
+            classes.iter().position(holds).unwrap_or_else(|| {
+                let terms = vec![(vertex, expr.clone(), vertices[vertex].input.estimate.expr(expr))];
+                classes.push(Class { op, vertices: Set::of(vertex), terms });
+                classes.len() - 1
+            })
+        });
+        if a == b || classes[a].vertices.meets(classes[b].vertices) {
+            return a == b;
+        }
+        let merged = classes.swap_remove(a.max(b));
+        classes[a.min(b)].vertices |= merged.vertices;
+        classes[a.min(b)].terms.extend(merged.terms);
+        true
+    }
+
+    fn attach(&mut self, vertex: usize, join: Attachment) {
+        let own = Set::of(vertex);
+        let test = join.kind.test();
+        let conditions = || join.conditions.iter().chain(test);
+        let mut needs = conditions().map(|condition| self.vertices_of(condition)).collect::<Set>() - own;
+        conditions().for_each(|condition| self.note_use(condition, needs | own));
+        self.connect(if needs.is_empty() { Set::EMPTY } else { needs | own });
+        if self.graph.vertices[vertex].neighbours.is_empty() {
+            needs = join.left;
+        }
+        let between = conditions().filter(|condition| self.sides(condition).is_some_and(|(a, b)| a == own || b == own));
+        let links: Vec<_> = between.filter_map(link).collect();
+        let link = [Link::Keys, Link::Band].into_iter().find(|link| links.contains(link)).unwrap_or(Link::Pairs);
+        let right = &self.graph.vertices[vertex].input.estimate;
+        let matching = Matching::new(&join.kind, &join.conditions, &self.all, right, &self.all);
+        self.graph.vertices[vertex].attached = Some(Attached { join, needs, matching, link });
+    }
+
+    fn finish(mut self) -> Graph {
+        let classes = mem::take(&mut self.graph.classes);
+        let mut edges: Vec<Edge> = Vec::new();
+        let mut edge_of = AHashMap::new();
+        for (number, class) in classes.iter().enumerate() {
+            self.connect(class.vertices);
+            for (vertex, term, _) in &class.terms {
+                self.note_use(term, class.vertices);
+                let Vertex { input, order, .. } = &mut self.graph.vertices[*vertex];
+                if matches!(term.op, Op::Column(id) if sorted_columns(&input.plan).contains(&id)) {
+                    *order = Some(number);
+                }
+                for other in (class.vertices - Set::up_to(*vertex)).members() {
+                    let edge = *edge_of.entry([*vertex, other]).or_insert_with_key(|&ends| {
+                        edges.push(Edge { ends, classes: Vec::new(), selectivity: 1.0 });
+                        edges.len() - 1
+                    });
+                    edges[edge].classes.push(number);
+                }
+            }
+        }
+        let mut graph = Graph { classes, ..self.graph };
+        edges.iter_mut().for_each(|edge| edge.selectivity = graph.selectivity(edge.ends, &edge.classes));
+        // Within a class, the sides have only the values that all their terms have: the smallest domain counts.
+        edges.sort_by(|a, b| b.classes.len().cmp(&a.classes.len()).then(b.selectivity.total_cmp(&a.selectivity)));
+        graph.edges = edges;
+        graph
+    }
+}

@@ -1,0 +1,125 @@
+//! Lowers percentiles and `mode`, which need all of a group's values, to a window and plain aggregates.
+//!
+//! ```text
+//! Aggregate percentile_disc(0.9) of x by k        Aggregate min(x) FILTER (place >= 0.9 * n) by k
+//!   input                                    =>     Window row_number() AS place, count(x) AS n by k in order of x
+//!                                                     input
+//! ```
+//!
+//! The window sorts, and spills when it must, so a group may be far larger than memory. NULLs sort last and are not
+//! counted.
+
+use tuff_expr::{
+    AggregateCall, AggregateFunction, ColumnId, CompareOp, Expr, FrameBound, SortKey, WindowCall, WindowFrame,
+};
+use tuff_plan::{ColumnIds, Plan, Var};
+use tuff_types::{DataType, Error, Result, Value};
+
+use super::partial::Aggregates;
+use super::scalar::{call, cast, choose, comparison, only_if};
+
+/// A fraction must be a constant, which is then checked once and for all.
+pub fn check_fractions(plan: &Plan) -> Result<()> {
+    for node in plan.nodes() {
+        let (Plan::Aggregate { aggregates, .. } | Plan::GroupingSets { aggregates, .. }) = node else { continue };
+        for fraction in
+            aggregates.iter().filter(|(_, call)| call.function.is_holistic()).flat_map(|(_, call)| &call.args)
+        {
+            match fraction.as_literal() {
+                Some(Value::Float(value)) if !(0.0..=1.0).contains(value) => {
+                    return Err(Error::data(format!("percentile value {value} is not between 0 and 1")));
+                }
+                Some(_) => {}
+                None => return Err(Error::unsupported("a percentile whose fraction is not a constant")),
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Adds the values to `input` as a column, which is NULL in the rows that `filter` drops.
+fn with_values(input: Plan, order: &mut SortKey, filter: Option<Expr>, ids: &mut ColumnIds) -> Plan {
+    let value = ids.var("value", order.expr.data_type);
+    let computed = only_if(filter.as_ref(), std::mem::replace(&mut order.expr, value.expr()));
+    order.nulls_first = false;
+    input.extend(vec![(value.id, computed)])
+}
+
+fn count_in_partition(value: &Expr) -> WindowCall {
+    let frame = WindowFrame { end: FrameBound::UnboundedFollowing, ..WindowFrame::default() };
+    WindowCall::aggregate(AggregateCall::new(AggregateFunction::Count, vec![value.clone()], DataType::BigInt), frame)
+}
+
+/// The percentiles among `aggregates` must all have this `order` and `filter`.
+pub fn lower_percentiles(
+    input: Plan,
+    keys: Vec<(ColumnId, Expr)>,
+    aggregates: Aggregates,
+    mut order: SortKey,
+    filter: Option<Expr>,
+    ids: &mut ColumnIds,
+) -> Plan {
+    let input = Box::new(with_values(input, &mut order, filter, ids));
+    let value = order.expr.clone();
+    let first = if order.descending { AggregateFunction::Max } else { AggregateFunction::Min };
+    let [place, count] = ["place", "count"].map(|name| ids.var(name, DataType::BigInt));
+    let functions = vec![(place.id, WindowCall::row_number()), (count.id, count_in_partition(&value))];
+    let numbered = Plan::Window {
+        input,
+        partition: keys.iter().map(|key| key.1.clone()).collect(),
+        order: vec![order],
+        functions,
+    };
+
+    let (percentiles, mut calls): (Aggregates, Aggregates) =
+        aggregates.into_iter().partition(|(_, call)| call.function.is_holistic());
+    let mut aggregate = |arg: &Expr, filter: Option<Expr>| {
+        let var = ids.var("bound", arg.data_type);
+        calls.push((var.id, AggregateCall { filter, ..AggregateCall::new(first, vec![arg.clone()], arg.data_type) }));
+        var.expr()
+    };
+    let double = |var: Var| cast(var.expr(), DataType::Double);
+    let before = |var: Var| call("-", [double(var), Expr::literal(Value::Float(1.0), DataType::Double)]);
+    let result = |(id, percentile): (ColumnId, AggregateCall)| {
+        let fraction = percentile.args[0].clone();
+        if percentile.function == AggregateFunction::PercentileDisc {
+            let reached = comparison(CompareOp::GtEq, double(place), call("*", [fraction, double(count)]));
+            return (id, aggregate(&value, Some(reached)));
+        }
+        // Counted from 0, and most often between two rows.
+        let position = call("*", [fraction, before(count)]);
+        let low = aggregate(&value, Some(comparison(CompareOp::Gt, double(place), position.clone())));
+        let high = aggregate(&value, Some(comparison(CompareOp::GtEq, before(place), position.clone())));
+        let position = aggregate(&position, Some(comparison(CompareOp::Eq, place.expr(), Expr::bigint(1))));
+        let weight = call("-", [position.clone(), call("floor", [position])]);
+        let between = call("+", [low.clone(), call("*", [call("-", [high.clone(), low.clone()]), weight])]);
+        (id, choose(comparison(CompareOp::Eq, low.clone(), high), low, between))
+    };
+    let results = percentiles.into_iter().map(result).collect();
+    numbered.aggregate(keys, calls).extend(results)
+}
+
+/// The mode is the first value in the order of their counts; of equally common ones, the first in `order`.
+pub fn lower_mode(
+    input: Plan,
+    keys: Vec<(ColumnId, Expr)>,
+    mut aggregates: Aggregates,
+    mut order: SortKey,
+    filter: Option<Expr>,
+    ids: &mut ColumnIds,
+) -> Plan {
+    let input = Box::new(with_values(input, &mut order, filter, ids));
+    let count = ids.var("count", DataType::BigInt);
+    let partition = keys.iter().map(|key| key.1.clone()).chain([order.expr.clone()]).collect();
+    let counted = Plan::Window {
+        input,
+        partition,
+        order: Vec::new(),
+        functions: vec![(count.id, count_in_partition(&order.expr))],
+    };
+    for (_, call) in aggregates.iter_mut().filter(|(_, call)| call.function.is_holistic()) {
+        *call = AggregateCall::new(AggregateFunction::First, vec![order.expr.clone()], call.data_type);
+        call.order = vec![SortKey { expr: count.expr(), descending: true, nulls_first: false }, order.clone()];
+    }
+    counted.aggregate(keys, aggregates)
+}
