@@ -18,5 +18,5 @@ pub use cache::{CacheKey, Pin};
 pub use device::Device;
 pub use page_file::{Access, Block, Blocks, Census, Epoch, Opened, PAGE_CONTENT, PageFile, Writer};
 pub use pool::Pool;
-pub use spill::{Cluster, Compression, SpillOptions, SpillSpace, Tape, TapePosition, TempFiles, Traffic};
+pub use spill::{Cluster, Compression, Scratch, SpillOptions, SpillSpace, Tape, TapePosition, TempFiles, Traffic};
 pub use workspace::{Workspace, WorkspaceOptions};

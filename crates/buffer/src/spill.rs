@@ -112,11 +112,21 @@ impl SpillSpace {
         if let Some(file) = self.files[number].get() {
             return Ok(file);
         }
-        let device: Box<dyn Device> = match &self.options.files {
-            TempFiles::In(folder) => Box::new(tempfile::tempfile_in(&**folder)?),
-            TempFiles::Made(make) => make()?,
-        };
+        let device = self.new_device()?;
         Ok(self.files[number].get_or_init(|| SpillFile { device, space: Mutex::default() }))
+    }
+
+    fn new_device(&self) -> io::Result<Box<dyn Device>> {
+        match &self.options.files {
+            TempFiles::In(folder) => Ok(Box::new(tempfile::tempfile_in(&**folder)?)),
+            TempFiles::Made(make) => make(),
+        }
+    }
+
+    fn admit(&self, bytes: usize) -> Result<()> {
+        let Some(most) = self.options.max_size.filter(|most| self.held().0 + bytes > most.0) else { return Ok(()) };
+        Err(Error::new(ErrorKind::Limit, format!("the statement needs more than {most} of temporary files"))
+            .hint("Raise max_temp_size, or memory_limit."))
     }
 
     fn compresses(&self) -> bool {
@@ -140,6 +150,46 @@ impl SpillSpace {
         error
             .cause(format!("The device is full; this statement had spilled {}.", self.held()))
             .hint("Free some space, or set temp_directory to a larger device.")
+    }
+}
+
+/// A temporary file of its own, made on first use, for bytes that are read back at any offset.
+pub struct Scratch {
+    space: Arc<SpillSpace>,
+    device: Option<Box<dyn Device>>,
+    size: usize,
+}
+
+impl Scratch {
+    pub fn new(space: &Arc<SpillSpace>) -> Scratch {
+        Scratch { space: space.clone(), device: None, size: 0 }
+    }
+
+    pub fn size(&self) -> u64 {
+        self.size as u64
+    }
+
+    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        self.space.admit(bytes.len())?;
+        let failure = |error| self.space.failure("write", error);
+        let device = self.device.take().map_or_else(|| self.space.new_device(), Ok).map_err(failure)?;
+        self.device.insert(device).write(self.size as u64, bytes).map_err(failure)?;
+        self.size += bytes.len();
+        self.space.held.fetch_add(bytes.len(), Relaxed);
+        self.space.written.fetch_add(bytes.len(), Relaxed);
+        Ok(())
+    }
+
+    /// Fills all of `buffer`, from bytes that were appended.
+    pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        let read = self.device.as_ref().map_or(Ok(()), |device| device.read(offset, buffer));
+        read.map_err(|error| self.space.failure("read", error))
+    }
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        self.space.held.fetch_sub(self.size, Relaxed);
     }
 }
 
@@ -238,13 +288,7 @@ impl Tape {
         let header = Header { len: len as u32, stored: body.len() as u32, rows, checksum: crc32fast::hash(body) };
         head.copy_from_slice(bytemuck::bytes_of(&header));
 
-        if let Some(most) = self.space.options.max_size.filter(|most| self.space.held().0 + stored.len() > most.0) {
-            return Err(Error::new(
-                ErrorKind::Limit,
-                format!("the statement needs more than {most} of temporary files"),
-            )
-            .hint("Raise max_temp_size, or memory_limit."));
-        }
+        self.space.admit(stored.len())?;
         self.append(stored).map_err(|error| self.space.failure("write", error))?;
         self.traffic.count(&self.traffic.written, Cluster::HEADER + len);
         Ok(())

@@ -1,1 +1,24 @@
-//! Internal to Tuff: CSV, Parquet and JSON in and out.
+//! Files as tables: CSV, Parquet and JSON, in and out.
+//!
+//! A [`FileTable`] is one file, or those that match a pattern. Each format cuts its files into pieces that workers
+//! read at once (`file`), and one scan filters the pieces of any format (`scan`). A [`FileWriter`] is `COPY TO`.
+//!
+//! This crate is internal. Programs use `tuffdb`.
+
+mod csv;
+mod file;
+mod input;
+mod json;
+mod options;
+mod output;
+mod parquet;
+mod paths;
+mod prune;
+mod sample;
+mod scan;
+mod table;
+mod writer;
+
+pub use options::FileSpec;
+pub use table::FileTable;
+pub use writer::FileWriter;

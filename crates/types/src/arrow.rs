@@ -13,7 +13,7 @@ use arrow_array::{
 use arrow_buffer::{ArrowNativeType, BooleanBuffer, Buffer, ScalarBuffer};
 use arrow_schema::{ArrowError, DataType as ArrowType, IntervalUnit, TimeUnit};
 
-use crate::{Column, Data, DataType, Error, Interval, Native, Result, Strings, Value};
+use crate::{Column, Data, DataType, Error, Interval, Native, Result, Strings, Value, calendar};
 
 const MILLIS_PER_DAY: i64 = 86_400_000;
 
@@ -246,6 +246,10 @@ pub fn check_bounds(column: &Column, data_type: DataType, min: Option<i128>, max
         DataType::Decimal { precision, .. } => (1 - 10i128.pow(precision.into()), 10i128.pow(precision.into()) - 1),
         DataType::SmallInt => (i16::MIN.into(), i16::MAX.into()),
         DataType::Time => (0, Interval::MICROS_PER_DAY.into()),
+        DataType::Date => (calendar::FIRST_DATE.into(), calendar::LAST_DATE.into()),
+        DataType::Timestamp | DataType::TimestampTz => {
+            (i128::from(calendar::FIRST_DATE) * i128::from(Interval::MICROS_PER_DAY), i128::MAX)
+        }
         _ if min.is_none() && max.is_none() => return Ok(()),
         _ => (i128::MIN, i128::MAX),
     };

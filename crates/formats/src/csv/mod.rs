@@ -1,0 +1,5 @@
+//! CSV and TSV files.
+
+mod write;
+
+pub use self::write::CsvStyle;

@@ -1,0 +1,5 @@
+//! JSON and JSON Lines files.
+
+mod write;
+
+pub use self::write::JsonStyle;

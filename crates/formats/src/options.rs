@@ -1,0 +1,144 @@
+//! A file as a statement names it: its path, its format and its options.
+
+use std::path::Path;
+
+use tuff_types::{Error, Result};
+
+#[derive(Clone, Copy, Debug)]
+pub struct FileSpec<'a> {
+    /// For reading, it may be a pattern.
+    pub path: &'a str,
+    /// `None` leaves it to the extension.
+    pub format: Option<&'a str>,
+    /// Names in lower case, and their values.
+    pub options: &'a [(String, String)],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Csv,
+    Tsv,
+    Json,
+    JsonLines,
+    Parquet,
+}
+
+impl Format {
+    fn named(name: &str) -> Option<Format> {
+        Some(match name.to_ascii_lowercase().as_str() {
+            "csv" => Format::Csv,
+            "tsv" | "tab" => Format::Tsv,
+            "json" | "geojson" => Format::Json,
+            "jsonl" | "ndjson" => Format::JsonLines,
+            "parquet" | "parq" | "pq" => Format::Parquet,
+            _ => return None,
+        })
+    }
+
+    /// The format that the statement or else the extension names, if either does.
+    pub fn of(spec: FileSpec, path: &Path) -> Result<Option<Format>> {
+        let path = if Codec::of(path).is_some() { path.with_extension("") } else { path.into() };
+        let implied = path.extension().and_then(|extension| Format::named(extension.to_str()?));
+        let Some(name) = spec.format else { return Ok(implied) };
+        match (Format::named(name), implied) {
+            (Some(Format::Csv), Some(Format::Tsv)) | (Some(Format::Json), Some(Format::JsonLines)) => Ok(implied),
+            (Some(format), _) => Ok(Some(format)),
+            (None, _) => Err(Error::unsupported(format_args!("the file format \"{name}\""))
+                .hint("The formats are csv, tsv, json, jsonl and parquet.")),
+        }
+    }
+}
+
+/// How a whole text file is compressed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Codec {
+    Gzip,
+    Zstd,
+}
+
+impl Codec {
+    pub fn of(path: &Path) -> Option<Codec> {
+        match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
+            "gz" | "gzip" => Some(Codec::Gzip),
+            "zst" | "zstd" => Some(Codec::Zstd),
+            _ => None,
+        }
+    }
+}
+
+pub const DELIMITER: &[&str] = &["delimiter", "delim", "sep", "separator"];
+pub const NULL: &[&str] = &["null", "nullstr"];
+
+/// Hands options out by name, and refuses in the end any that nobody asked for.
+pub struct Options<'a> {
+    given: &'a [(String, String)],
+    known: Vec<&'static [&'static str]>,
+}
+
+impl<'a> Options<'a> {
+    pub fn new(given: &'a [(String, String)]) -> Self {
+        Options { given, known: Vec::new() }
+    }
+
+    /// `names` is the option's name, then what other systems call it.
+    pub fn text(&mut self, names: &'static [&'static str]) -> Result<Option<&'a str>> {
+        self.known.push(names);
+        let mut values = self.given.iter().filter(|(name, _)| names.contains(&name.as_str()));
+        match (values.next(), values.next()) {
+            (_, Some(_)) => Err(Error::invalid(format!("the option {} is given twice", names[0]))),
+            (value, None) => Ok(value.map(|(_, value)| value.as_str())),
+        }
+    }
+
+    /// `expected` says what `parse` accepts, as in "a number".
+    pub fn parsed<T>(
+        &mut self,
+        names: &'static [&'static str],
+        expected: &str,
+        parse: impl FnOnce(&'a str) -> Option<T>,
+    ) -> Result<Option<T>> {
+        let wrong = |value| Error::invalid(format!("the option {} must be {expected}, not \"{value}\"", names[0]));
+        self.text(names)?.map(|value| parse(value).ok_or_else(|| wrong(value))).transpose()
+    }
+
+    pub fn flag(&mut self, names: &'static [&'static str]) -> Result<Option<bool>> {
+        self.parsed(names, "true or false", |value| match value.to_ascii_lowercase().as_str() {
+            "true" | "on" | "1" => Some(true),
+            "false" | "off" | "0" => Some(false),
+            _ => None,
+        })
+    }
+
+    pub fn byte(&mut self, names: &'static [&'static str]) -> Result<Option<u8>> {
+        self.parsed(names, "one ASCII character", one_byte)
+    }
+
+    /// `Some(None)` if no compression is asked for.
+    pub fn codec(&mut self) -> Result<Option<Option<Codec>>> {
+        self.parsed(&["compression"], "gzip, zstd or none", |value| match value.to_ascii_lowercase().as_str() {
+            "gzip" => Some(Some(Codec::Gzip)),
+            "zstd" => Some(Some(Codec::Zstd)),
+            "none" | "uncompressed" => Some(None),
+            _ => None,
+        })
+    }
+
+    /// `what` is the work that the options are for, as in "reading CSV".
+    pub fn finish(self, what: &str) -> Result<()> {
+        let is_known = |name: &str| self.known.iter().any(|names| names.contains(&name));
+        let Some((unknown, _)) = self.given.iter().find(|(name, _)| !is_known(name)) else { return Ok(()) };
+        let names: Vec<_> = self.known.iter().map(|names| names[0]).collect();
+        Err(Error::invalid(format!("there is no option \"{unknown}\" for {what}"))
+            .hint(format!("The options are: {}.", names.join(", "))))
+    }
+}
+
+/// A character that may have a role within a line. A tab may be spelled `\t`.
+pub fn one_byte(value: &str) -> Option<u8> {
+    match value.as_bytes() {
+        b"\\t" => Some(b'\t'),
+        b"\n" | b"\r" => None,
+        &[byte] => Some(byte),
+        _ => None,
+    }
+}

@@ -1,0 +1,285 @@
+//! Reads one column chunk, a stretch of rows at a time. A stretch never spans two pages.
+//!
+//! Work is put off until values are asked for: rows that are passed over are only counted, a page that is passed over
+//! whole is never read, and the dictionary is loaded by the first page that needs it.
+//!
+//! Memory: the dictionary and one page, and for a moment the compressed copy of either. A page outlives the reader's
+//! use of it, still charged to the pool, while a batch points into it.
+
+use tuff_buffer::{Budget, Grant};
+use tuff_types::{Buffer, Column, Data, NullBuffer, Physical, Result, Value};
+
+use super::footer::Chunk;
+use super::page::{Header, Kind, PAGE, encoding};
+use super::plain::Plain;
+use super::runs::Runs;
+use super::schema::Stored;
+use super::thrift::Cursor;
+use super::{damaged, recode};
+use crate::input::{OpenFile, share};
+
+pub struct ColumnReader {
+    file: OpenFile,
+    chunk: Chunk,
+    budget: Budget,
+    /// Of the next page.
+    offset: u64,
+    header: Header,
+    /// The rows of this page that have not been read or passed over.
+    left: usize,
+    /// The rows that were passed over since the last read, and that `page` has yet to skip.
+    passed: usize,
+    page: Option<Page>,
+    dictionary_header: Option<Header>,
+    dictionary: Option<(Column, Option<Grant>)>,
+}
+
+struct Page {
+    nulls: Option<Runs>,
+    values: Values,
+}
+
+enum Values {
+    Plain(Plain),
+    Codes(Runs),
+    Booleans(Runs),
+}
+
+/// What the headers of a chunk's pages tell.
+#[derive(Default)]
+pub struct Survey {
+    /// The most memory that a reader keeps.
+    pub held: usize,
+    /// What it needs besides while it loads a page.
+    pub passing: usize,
+    /// The values in the dictionary, its bytes, and the rows that use it.
+    pub dictionary: (u32, u32, u64),
+}
+
+impl Survey {
+    pub fn new(file: &OpenFile, chunk: &Chunk, budget: &Budget) -> Result<Survey> {
+        let (mut survey, mut offset, mut rows, mut dictionary) = (Survey::default(), chunk.place.start, 0, 0);
+        let width = chunk.leaf.data_type.physical().width();
+        let is_strings = chunk.leaf.data_type.physical() == Physical::Strings;
+        while rows < chunk.bounds.rows {
+            let header = Header::read(file, &mut offset, budget)?;
+            let (values, bytes) = (header.values as usize, header.uncompressed as usize);
+            if header.kind == Kind::Dictionary {
+                dictionary = values * width + if is_strings { bytes } else { 0 };
+                survey.dictionary = (header.values, header.uncompressed, 0);
+            } else if header.has_rows() {
+                rows += u64::from(header.values);
+                let held = match header.encoding {
+                    encoding::PLAIN | encoding::RLE => bytes,
+                    _ if header.uses_dictionary() => {
+                        survey.dictionary.2 += u64::from(header.values);
+                        bytes + dictionary
+                    }
+                    _ => 2 * bytes + values * width,
+                };
+                survey.held = survey.held.max(held);
+            }
+            // The page before may still be in a batch on its way.
+            survey.passing = survey.passing.max(header.compressed as usize + bytes);
+        }
+        Ok(survey)
+    }
+}
+
+impl ColumnReader {
+    pub fn new(file: &OpenFile, chunk: Chunk, budget: &Budget) -> ColumnReader {
+        ColumnReader {
+            file: file.clone(),
+            offset: chunk.place.start,
+            chunk,
+            budget: budget.clone(),
+            header: Header::default(),
+            left: 0,
+            passed: 0,
+            page: None,
+            dictionary_header: None,
+            dictionary: None,
+        }
+    }
+
+    /// The longest stretch that may be read or passed over next. The chunk must have rows left.
+    pub fn available(&mut self) -> Result<usize> {
+        while self.left == 0 {
+            self.page = None;
+            // Old writers leave the dictionary's header out of a chunk's length, so the end is no exact limit.
+            if self.offset >= self.chunk.place.end + 100 {
+                return Err(damaged("a column chunk has too few rows"));
+            }
+            let header = Header::read(&self.file, &mut self.offset, &self.budget)?;
+            if header.kind == Kind::Dictionary {
+                (self.dictionary_header, self.dictionary) = (Some(header), None);
+            } else if header.has_rows() {
+                // A writer that gives up on its dictionary does not come back to it.
+                self.dictionary.take_if(|_| !header.uses_dictionary());
+                (self.left, self.passed, self.header) = (header.values as usize, 0, header);
+            }
+        }
+        Ok(self.left)
+    }
+
+    pub fn pass(&mut self, count: usize) {
+        self.left -= count;
+        self.passed += count;
+    }
+
+    /// Of the next `count` rows, those in `wanted`, or all.
+    pub fn read(&mut self, count: usize, wanted: Option<&[u32]>) -> Result<Column> {
+        let mut page = self.page.take().map_or_else(|| self.load_page(), Ok)?;
+        page.skip(&self.chunk, std::mem::take(&mut self.passed))?;
+        self.left -= count;
+
+        let nulls = page.read_nulls(count)?;
+        let present = count - nulls.as_ref().map_or(0, NullBuffer::null_count);
+        let stated = self.chunk.bounds.nulls;
+        if (stated == Some(0) && present < count) || (stated == Some(self.chunk.bounds.rows) && present > 0) {
+            return Err(damaged("a column's NULLs do not match its statistics"));
+        }
+        let (places, nulls) = match nulls {
+            Some(nulls) if present > 0 => spread(nulls, present, wanted),
+            _ => (None, None),
+        };
+        let places = places.as_deref().or(wanted);
+        let column = match &mut page.values {
+            _ if present == 0 => Column::constant(Value::Null, wanted.map_or(count, <[u32]>::len)),
+            Values::Plain(plain) => {
+                let column = plain.read(&self.chunk, present)?;
+                places.map_or_else(|| column.clone(), |places| column.take(places)).with_nulls(nulls)
+            }
+            Values::Codes(runs) => self.look_up(pick(runs.read(present)?, places))?.with_nulls(nulls),
+            Values::Booleans(runs) => {
+                let flags = pick(runs.read(present)?, places).into_iter().map(|flag| u8::from(flag != 0));
+                Column::from(flags.collect::<Vec<_>>()).with_nulls(nulls)
+            }
+        };
+        self.page = Some(page);
+        Ok(column)
+    }
+
+    fn load_page(&self) -> Result<Page> {
+        let (header, leaf) = (&self.header, &self.chunk.leaf);
+        let mut body = share(header.load(&self.file, &self.chunk, &self.budget)?, header.uncompressed as usize);
+        let rows = header.values as usize;
+        let nulls = if header.kind == Kind::DataV2 {
+            split_off(&mut body, header.level_bytes[0] as usize)?;
+            let levels = Runs::new(split_off(&mut body, header.level_bytes[1] as usize)?, 1)?;
+            leaf.optional.then_some(levels)
+        } else if !leaf.optional {
+            None
+        } else if header.level_encoding == encoding::BIT_PACKED {
+            let levels = split_off(&mut body, rows.div_ceil(8))?;
+            Some(Runs::bits(levels.iter().map(|byte| byte.reverse_bits()).collect::<Vec<_>>().into()))
+        } else {
+            Some(Runs::new(split_sized(&mut body)?, 1)?)
+        };
+        let values = match (header.encoding, leaf.stored) {
+            // A page of NULLs may hold nothing more, whatever its encoding.
+            _ if body.is_empty() => Values::Booleans(Runs::bits(body)),
+            (encoding::PLAIN, Stored::Boolean) => Values::Booleans(Runs::bits(body)),
+            (encoding::RLE, Stored::Boolean) => Values::Booleans(Runs::new(split_sized(&mut body)?, 1)?),
+            (encoding::PLAIN, _) => Values::Plain(Plain::new(body)),
+            (_, stored) if header.uses_dictionary() && stored != Stored::Boolean => {
+                Values::Codes(Runs::new(body.slice(1), body[0])?)
+            }
+            (encoding, stored) => {
+                Values::Plain(Plain::new(recode::to_plain(&body, encoding, stored, rows, &self.budget)?))
+            }
+        };
+        Ok(Page { nulls, values })
+    }
+
+    fn look_up(&mut self, codes: Vec<u32>) -> Result<Column> {
+        /// Kernels work on a whole dictionary for each batch, which pays only if it is small.
+        const LARGEST_KEPT: usize = 2048;
+        if self.dictionary.is_none() {
+            self.dictionary = Some(self.load_dictionary()?);
+        }
+        let (dictionary, _) = self.dictionary.as_ref().expect("just loaded");
+        let len = dictionary.len() as u32;
+        if codes.iter().fold(false, |outside, &code| outside | (code >= len)) {
+            return Err(damaged("a code is outside its dictionary"));
+        }
+        Ok(match dictionary.data() {
+            Data::Strings(values) if values.len() <= LARGEST_KEPT.min(self.chunk.bounds.rows as usize / 2) => {
+                Column::new(Data::Dictionary { codes: codes.into(), values: values.clone() }, None)
+            }
+            _ => dictionary.take(&codes),
+        })
+    }
+
+    fn load_dictionary(&self) -> Result<(Column, Option<Grant>)> {
+        let header = self.dictionary_header.as_ref().ok_or_else(|| damaged("a dictionary is missing"))?;
+        let (leaf, count, len) = (&self.chunk.leaf, header.values as usize, header.uncompressed as usize);
+        if count > len / leaf.stored.width().unwrap_or(4) {
+            return Err(damaged("a dictionary ends early"));
+        }
+        let mut plain = Plain::new(share(header.load(&self.file, &self.chunk, &self.budget)?, len));
+        let bytes = count * leaf.data_type.physical().width();
+        if leaf.data_type.physical() == Physical::Strings {
+            let mut views = self.budget.frame(bytes, PAGE)?;
+            plain.read_views(leaf, bytemuck::cast_slice_mut(&mut views[..bytes]))?;
+            return Ok((plain.strings(share(views, bytes).into()).into(), None));
+        }
+        // Numbers that need no conversion stay in the page; the others move to the heap.
+        let grant = if leaf.is_native() { None } else { Some(self.budget.grant(bytes, PAGE)?) };
+        Ok((plain.read(&self.chunk, count)?, grant))
+    }
+}
+
+impl Page {
+    fn read_nulls(&mut self, count: usize) -> Result<Option<NullBuffer>> {
+        self.nulls.as_mut().map_or(Ok(None), |runs| runs.read_nulls(count))
+    }
+
+    fn skip(&mut self, chunk: &Chunk, mut rows: usize) -> Result<()> {
+        /// Bounds the marks that are held at once.
+        const STEP: usize = 1 << 16;
+        while rows > 0 {
+            let count = rows.min(STEP);
+            let present = count - self.read_nulls(count)?.map_or(0, |nulls| nulls.null_count());
+            match &mut self.values {
+                Values::Plain(plain) => plain.skip(&chunk.leaf, present)?,
+                Values::Codes(runs) | Values::Booleans(runs) => runs.skip(present)?,
+            }
+            rows -= count;
+        }
+        Ok(())
+    }
+}
+
+/// A page holds no value for a NULL. Gives, for each wanted row, the place of its value (or of any), and their marks.
+fn spread(nulls: NullBuffer, present: usize, wanted: Option<&[u32]>) -> (Option<Vec<u32>>, Option<NullBuffer>) {
+    let (mut places, mut seen, last) = (vec![0; nulls.len()], 0, present as u32 - 1);
+    for (places, marks) in places.chunks_mut(64).zip(nulls.inner().bit_chunks().iter_padded()) {
+        for (bit, place) in places.iter_mut().enumerate() {
+            *place = last.min(seen);
+            seen += (marks >> bit & 1) as u32;
+        }
+    }
+    let marks = wanted.map(|rows| rows.iter().map(|&row| nulls.is_valid(row as usize)).collect());
+    (Some(pick(places, wanted)), marks.or(Some(nulls)))
+}
+
+fn pick(values: Vec<u32>, places: Option<&[u32]>) -> Vec<u32> {
+    match places {
+        Some(places) => places.iter().map(|&place| values[place as usize]).collect(),
+        None => values,
+    }
+}
+
+fn split_off(body: &mut Buffer, len: usize) -> Result<Buffer> {
+    Cursor::new(body).take(len)?;
+    let head = body.slice_with_length(0, len);
+    body.advance(len);
+    Ok(head)
+}
+
+/// Splits off a part that starts with its length.
+fn split_sized(body: &mut Buffer) -> Result<Buffer> {
+    let len = u32::from_le_bytes(Cursor::new(&split_off(body, 4)?).array()?);
+    split_off(body, len as usize)
+}

@@ -1,0 +1,175 @@
+//! Thrift's compact protocol, in which Parquet writes its footer and page headers, and the byte cursor under it.
+//!
+//! Nothing is allocated on the file's say-so: lists are visited an element at a time, and strings are borrowed.
+
+use tuff_types::Result;
+
+use super::damaged;
+
+/// A position in bytes that cannot be trusted.
+#[derive(Clone)]
+pub struct Cursor<'a> {
+    bytes: &'a [u8],
+    at: usize,
+}
+
+impl<'a> Cursor<'a> {
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Cursor { bytes, at: 0 }
+    }
+
+    pub fn position(&self) -> usize {
+        self.at
+    }
+
+    pub fn rest(&self) -> &'a [u8] {
+        &self.bytes[self.at..]
+    }
+
+    #[inline]
+    pub fn take(&mut self, len: usize) -> Result<&'a [u8]> {
+        let taken = self.rest().get(..len).ok_or_else(|| damaged("the data ends early"))?;
+        self.at += len;
+        Ok(taken)
+    }
+
+    #[inline]
+    pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+        Ok(self.take(N)?.try_into().expect("N bytes"))
+    }
+
+    #[inline]
+    pub fn byte(&mut self) -> Result<u8> {
+        Ok(self.take(1)?[0])
+    }
+
+    #[inline]
+    pub fn varint(&mut self) -> Result<u64> {
+        let mut value = 0;
+        for shift in (0..64).step_by(7) {
+            let byte = self.byte()?;
+            value |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Ok(value);
+            }
+        }
+        Err(damaged("a number is too long"))
+    }
+
+    #[inline]
+    pub fn zigzag(&mut self) -> Result<i64> {
+        let value = self.varint()?;
+        Ok((value >> 1) as i64 ^ -((value & 1) as i64))
+    }
+}
+
+const TRUE: u8 = 1;
+const FALSE: u8 = 2;
+const BYTE: u8 = 3;
+const I16: u8 = 4;
+const I64: u8 = 6;
+const DOUBLE: u8 = 7;
+const BINARY: u8 = 8;
+const LIST: u8 = 9;
+const SET: u8 = 10;
+const MAP: u8 = 11;
+const STRUCT: u8 = 12;
+const UUID: u8 = 13;
+
+/// Far deeper than Parquet's structures go, and shallow enough for any stack.
+const DEEPEST: usize = 32;
+
+/// The next value in a cursor. Exactly one of its methods must consume it.
+pub struct Item<'c, 'a> {
+    cursor: &'c mut Cursor<'a>,
+    kind: u8,
+}
+
+impl<'c, 'a> Item<'c, 'a> {
+    /// The structure that starts at the cursor.
+    pub fn root(cursor: &'c mut Cursor<'a>) -> Self {
+        Item { cursor, kind: STRUCT }
+    }
+
+    pub fn position(&self) -> usize {
+        self.cursor.position()
+    }
+
+    fn expect(&self, fits: bool) -> Result<()> {
+        if fits { Ok(()) } else { Err(damaged("a field of the metadata has the wrong type")) }
+    }
+
+    pub fn flag(self) -> Result<bool> {
+        self.expect(matches!(self.kind, TRUE | FALSE))?;
+        Ok(self.kind == TRUE)
+    }
+
+    pub fn int(self) -> Result<i64> {
+        self.expect(matches!(self.kind, BYTE..=I64))?;
+        if self.kind == BYTE { Ok((self.cursor.byte()? as i8).into()) } else { self.cursor.zigzag() }
+    }
+
+    /// A size, count or offset.
+    pub fn size<T: TryFrom<i64>>(self) -> Result<T> {
+        T::try_from(self.int()?).map_err(|_| damaged("a size or count is out of range"))
+    }
+
+    pub fn bytes(self) -> Result<&'a [u8]> {
+        self.expect(self.kind == BINARY)?;
+        let len = self.cursor.varint()?;
+        self.cursor.take(len as usize)
+    }
+
+    /// Visits each field of a structure, by its number.
+    pub fn fields(self, visit: &mut dyn FnMut(i16, Item<'_, 'a>) -> Result<()>) -> Result<()> {
+        self.expect(self.kind == STRUCT)?;
+        let mut id: i16 = 0;
+        loop {
+            let head = self.cursor.byte()?;
+            id = match head >> 4 {
+                _ if head == 0 => return Ok(()),
+                0 => self.cursor.zigzag()? as i16,
+                step => id.wrapping_add(step.into()),
+            };
+            visit(id, Item { cursor: self.cursor, kind: head & 15 })?;
+        }
+    }
+
+    pub fn elements(self, visit: &mut dyn FnMut(Item<'_, 'a>) -> Result<()>) -> Result<()> {
+        self.expect(matches!(self.kind, LIST | SET))?;
+        let head = self.cursor.byte()?;
+        let len = if head >> 4 == 15 { self.cursor.varint()? } else { (head >> 4).into() };
+        (0..len).try_for_each(|_| visit(Item { cursor: self.cursor, kind: element_kind(head & 15) }))
+    }
+
+    pub fn skip(self) -> Result<()> {
+        self.skip_within(DEEPEST)
+    }
+
+    fn skip_within(self, depth: usize) -> Result<()> {
+        let depth = depth.checked_sub(1).ok_or_else(|| damaged("the metadata is nested too deeply"))?;
+        match self.kind {
+            TRUE | FALSE => Ok(()),
+            BYTE => self.cursor.take(1).map(drop),
+            I16..=I64 => self.cursor.varint().map(drop),
+            DOUBLE => self.cursor.take(8).map(drop),
+            UUID => self.cursor.take(16).map(drop),
+            BINARY => self.bytes().map(drop),
+            LIST | SET => self.elements(&mut |element| element.skip_within(depth)),
+            STRUCT => self.fields(&mut |_, field| field.skip_within(depth)),
+            MAP => {
+                let len = self.cursor.varint()?;
+                let kinds = if len > 0 { self.cursor.byte()? } else { 0 };
+                (0..len)
+                    .flat_map(|_| [kinds >> 4, kinds & 15])
+                    .try_for_each(|kind| Item { cursor: self.cursor, kind: element_kind(kind) }.skip_within(depth))
+            }
+            _ => Err(damaged("a field of the metadata has no known type")),
+        }
+    }
+}
+
+/// A boolean field is held by its header, but a boolean element takes a byte.
+fn element_kind(kind: u8) -> u8 {
+    if matches!(kind, TRUE | FALSE) { BYTE } else { kind }
+}

@@ -1,0 +1,217 @@
+//! One file, or several with their columns matched by name, as a table.
+
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+use tuff_buffer::Workspace;
+use tuff_expr::scan::{ScanRequest, Source};
+use tuff_expr::stats::ColumnStats;
+use tuff_types::{Batch, Bytes, DataType, Error, Field, Result, Rows};
+
+use crate::file::{DataFile, FileColumn, Means};
+use crate::input::{Input, OpenFile, in_file};
+use crate::options::{FileSpec, Format};
+use crate::parquet::{self, ParquetFile};
+use crate::sample::Sampler;
+use crate::{paths, scan};
+
+pub struct FileTable {
+    name: String,
+    files: Arc<Files>,
+    sampler: Sampler,
+    stats: Vec<OnceLock<Option<ColumnStats>>>,
+}
+
+pub(crate) struct Files {
+    pub fields: Vec<Field>,
+    pub members: Vec<Member>,
+}
+
+pub(crate) struct Member {
+    pub file: Arc<dyn DataFile>,
+    /// For each field of the table, the file's column, or `None` if its rows have NULL there.
+    pub columns: Vec<Option<usize>>,
+}
+
+/// What a format is told about the file that it is to open.
+#[derive(Clone, Copy)]
+pub(crate) struct Opening<'a> {
+    pub options: &'a [(String, String)],
+    pub target: &'a [Field],
+    /// How many files the table has, which share the effort of guessing.
+    pub files: usize,
+    pub means: &'a Means,
+}
+
+impl FileTable {
+    /// Reads enough of each file to know its columns. `target` is empty, or the columns that `COPY FROM` fills, which
+    /// then are the table's fields.
+    pub fn open(spec: FileSpec, target: &[Field], workspace: &Workspace) -> Result<FileTable> {
+        let means = means(workspace);
+        let paths = paths::expand(spec.path)?;
+        let opening = Opening { options: spec.options, target, files: paths.len(), means: &means };
+        let mut files = Vec::new();
+        for path in &paths {
+            means.progress.check()?;
+            let (format, input) = (Format::of(spec, path)?, Input::new(path, &means)?);
+            files.push(open(input, format, opening).map_err(|error| in_file(&path.to_string_lossy(), error))?);
+        }
+        let files =
+            Arc::new(if target.is_empty() { Files::by_name(files)? } else { Files::for_target(files, target)? });
+        Ok(FileTable {
+            name: spec.path.into(),
+            stats: vec![OnceLock::new(); files.fields.len()],
+            sampler: Sampler::new(files.clone(), means),
+            files,
+        })
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn fields(&self) -> &[Field] {
+        &self.files.fields
+    }
+
+    /// Exact for Parquet, and an estimate for text.
+    pub fn rows(&self) -> Rows {
+        Rows(self.files.rows())
+    }
+
+    /// What a scan of one column reads from the disk; for text, its share of the file.
+    pub fn stored_bytes(&self, column: usize) -> Bytes {
+        self.files.holders(column).map(|(file, column)| Bytes(file.summary(column).stored_bytes as usize)).sum()
+    }
+
+    /// `None` if the column cannot be read, which a scan of it will explain.
+    pub fn column_stats(&self, column: usize) -> Option<ColumnStats> {
+        self.stats[column].get_or_init(|| self.sampler.stats(column)).clone()
+    }
+
+    /// The given columns of a sample of the rows. Every call sees the same rows.
+    pub fn sample(&self, columns: &[usize]) -> Option<Batch> {
+        self.sampler.sample(columns)
+    }
+
+    pub fn scan(&self, request: ScanRequest, workspace: &Workspace) -> Result<Arc<dyn Source>> {
+        let means = Means { budget: workspace.budget(request.memory), ..means(workspace) };
+        // A reader that is short of memory goes through a temporary file, so overdrawing a little is the lesser evil.
+        let most = request.memory.0.max(workspace.limit().0 / 2);
+        Ok(Arc::new(scan::FileScan::new(self.files.clone(), request, most, workspace.threads(), means)?))
+    }
+}
+
+impl fmt::Debug for FileTable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("FileTable").field(&self.name).finish()
+    }
+}
+
+pub(crate) fn means(workspace: &Workspace) -> Means {
+    Means {
+        budget: workspace.memory().clone(),
+        size: workspace.batch_size(),
+        spill: workspace.spill().clone(),
+        progress: workspace.progress().clone(),
+    }
+}
+
+fn open(input: Input, format: Option<Format>, opening: Opening) -> Result<Arc<dyn DataFile>> {
+    Ok(match format.map_or_else(|| guess_format(&input.open()?), Ok)? {
+        Format::Parquet => Arc::new(ParquetFile::open(input, opening)?),
+        format => return Err(Error::unsupported(format_args!("{format:?}"))),
+    })
+}
+
+fn guess_format(file: &OpenFile) -> Result<Format> {
+    let mut head = vec![0; file.len().min(4) as usize];
+    file.read(0, &mut head)?;
+    Ok(if head == parquet::MAGIC { Format::Parquet } else { Format::Csv })
+}
+
+impl Files {
+    /// The columns of all the files, in order of first appearance, each of a type that holds the values of all.
+    fn by_name(files: Vec<Arc<dyn DataFile>>) -> Result<Files> {
+        let mut fields: Vec<Field> = Vec::new();
+        let mut members = Vec::new();
+        for file in files {
+            let mut columns = vec![None; fields.len()];
+            for (number, column) in file.columns().iter().enumerate() {
+                let free = |&place: &usize| columns[place].is_none();
+                let named = |same: &dyn Fn(&str) -> bool| {
+                    (number..fields.len())
+                        .chain(0..number.min(fields.len()))
+                        .filter(free)
+                        .find(|&at| same(&fields[at].name))
+                };
+                let has_exactly = |name: &str| file.columns().iter().any(|other| other.name == name);
+                let place = named(&|name| name == column.name)
+                    .or_else(|| named(&|name| name.eq_ignore_ascii_case(&column.name) && !has_exactly(name)));
+                match place {
+                    Some(place) => {
+                        fields[place].data_type = widen(&fields[place], column, &*file)?;
+                        columns[place] = Some(number);
+                    }
+                    None => {
+                        fields.push(Field::new(&column.name, column.data_type));
+                        columns.push(Some(number));
+                    }
+                }
+            }
+            members.push(Member { file, columns });
+        }
+        // A column of a text file that shows no value is of no type, until another file gives it one.
+        fields
+            .iter_mut()
+            .filter(|field| field.data_type == DataType::Null)
+            .for_each(|it| it.data_type = DataType::Text);
+        members.iter_mut().for_each(|member| member.columns.resize(fields.len(), None));
+        Ok(Files { fields, members })
+    }
+
+    /// Columns are matched by name if the file has all the target's names, and otherwise by position.
+    fn for_target(files: Vec<Arc<dyn DataFile>>, target: &[Field]) -> Result<Files> {
+        let member = |file: Arc<dyn DataFile>| {
+            let position = |same: &dyn Fn(&str) -> bool| file.columns().iter().position(|column| same(&column.name));
+            let named = |field: &Field| {
+                position(&|name| name == field.name)
+                    .or_else(|| position(&|name| name.eq_ignore_ascii_case(&field.name)))
+            };
+            let mut columns: Vec<_> = target.iter().map(named).collect();
+            if columns.contains(&None) {
+                let (name, has, needs) = (file.name(), file.columns().len(), target.len());
+                if has != needs {
+                    return Err(Error::invalid(format!("\"{name}\" has {has} columns, but {needs} are to be filled"))
+                        .hint("List the columns that the file has, as in COPY t (a, b) FROM 'file'."));
+                }
+                columns = (0..needs).map(Some).collect();
+            }
+            Ok(Member { file, columns })
+        };
+        Ok(Files { fields: target.to_vec(), members: files.into_iter().map(member).collect::<Result<_>>()? })
+    }
+
+    pub fn rows(&self) -> f64 {
+        self.members.iter().map(|member| member.file.rows()).sum()
+    }
+
+    /// The files that have a field, each with its column number for it.
+    pub fn holders(&self, field: usize) -> impl Iterator<Item = (&dyn DataFile, usize)> {
+        self.members.iter().filter_map(move |member| Some((&*member.file, member.columns[field]?)))
+    }
+}
+
+fn widen(field: &Field, column: &FileColumn, file: &dyn DataFile) -> Result<DataType> {
+    match tuff_expr::common_type(field.data_type, column.data_type) {
+        Some(common) => Ok(common),
+        None if file.is_text() || column.refusal.is_some() => Ok(DataType::Text),
+        None => Err(Error::invalid(format!(
+            "column \"{}\" is {} in \"{}\", but {} in the files before it",
+            field.name,
+            column.data_type,
+            file.name(),
+            field.data_type
+        ))),
+    }
+}

@@ -1,0 +1,131 @@
+//! `COPY TO`: rows into a file of any format.
+
+use std::collections::{HashMap, HashSet};
+use std::fs::File;
+use std::io;
+use std::path::Path;
+
+use tuff_buffer::Workspace;
+use tuff_types::{Batch, Column, Error, Field, Result};
+
+use crate::csv::CsvStyle;
+use crate::json::JsonStyle;
+use crate::options::{Codec, FileSpec, Format, Options};
+use crate::output::{Destination, TextOutput};
+use crate::parquet::ParquetEncoder;
+use crate::paths;
+
+/// Nothing appears at the path until [`FileWriter::finish`] succeeds.
+pub struct FileWriter {
+    encoder: Encoder,
+    destination: Destination,
+    rows: u64,
+}
+
+enum Encoder {
+    Text(Box<dyn Style>, TextOutput),
+    Parquet(Box<ParquetEncoder>),
+}
+
+/// How a text format spells rows.
+pub trait Style: Send {
+    fn start(&self, out: &mut Vec<u8>);
+    /// `first` is whether no row came before in the file.
+    fn row(&self, out: &mut Vec<u8>, columns: &[Column], row: usize, first: bool);
+    fn end(&self, _out: &mut Vec<u8>) {}
+}
+
+impl FileWriter {
+    /// A path that names no format gets CSV.
+    pub fn create(spec: FileSpec, fields: &[Field], workspace: &Workspace) -> Result<FileWriter> {
+        if fields.is_empty() {
+            return Err(Error::invalid("a file needs at least one column"));
+        }
+        let (path, mut options) = (paths::resolve(spec.path), Options::new(spec.options));
+        let format = Format::of(spec, &path)?.unwrap_or(Format::Csv);
+        let style: Box<dyn Style> = match format {
+            Format::Csv | Format::Tsv => Box::new(CsvStyle::new(fields, format, &mut options)?),
+            Format::Json | Format::JsonLines => Box::new(JsonStyle::new(&distinct(fields), format, &mut options)?),
+            Format::Parquet => {
+                let compression = ParquetEncoder::compression(&mut options)?;
+                options.finish("writing Parquet")?;
+                return FileWriter::start(&path, |file| {
+                    Ok(Encoder::Parquet(Box::new(ParquetEncoder::new(
+                        file,
+                        &distinct(fields),
+                        compression,
+                        workspace,
+                    )?)))
+                });
+            }
+        };
+        let codec = options.codec()?.unwrap_or(Codec::of(&path));
+        options.finish(if matches!(format, Format::Csv | Format::Tsv) { "writing CSV" } else { "writing JSON" })?;
+        FileWriter::start(&path, |file| {
+            let mut output = TextOutput::new(file, codec, workspace.memory())?;
+            style.start(&mut output.text);
+            Ok(Encoder::Text(style, output))
+        })
+    }
+
+    fn start(path: &Path, encoder: impl FnOnce(File) -> io::Result<Encoder>) -> Result<FileWriter> {
+        let (destination, file) = Destination::create(path)?;
+        Ok(FileWriter { encoder: encoder(file).map_err(|error| destination.failure(error))?, destination, rows: 0 })
+    }
+
+    pub fn write(&mut self, batch: &Batch) -> Result<()> {
+        let columns = batch.clone().into_columns();
+        let written = match &mut self.encoder {
+            Encoder::Parquet(encoder) => encoder.write(&columns),
+            Encoder::Text(style, output) => {
+                let mut lengths = vec![0; batch.len()];
+                columns.iter().for_each(|column| column.add_lengths(&mut lengths));
+                output.expect(lengths.into_iter().max().unwrap_or(0)).and_then(|()| {
+                    (0..batch.len()).try_for_each(|row| {
+                        style.row(&mut output.text, &columns, row, self.rows == 0 && row == 0);
+                        output.end_row()
+                    })
+                })
+            }
+        };
+        self.rows += batch.len() as u64;
+        written.map_err(|error| self.destination.failure(error))
+    }
+
+    /// Puts the file in its place, and gives the number of rows in it.
+    pub fn finish(mut self) -> Result<u64> {
+        let file = match self.encoder {
+            Encoder::Parquet(encoder) => encoder.finish(),
+            Encoder::Text(style, mut output) => {
+                style.end(&mut output.text);
+                output.finish()
+            }
+        };
+        let file = file.map_err(|error| self.destination.failure(error))?;
+        self.destination.commit(file)?;
+        Ok(self.rows)
+    }
+}
+
+fn distinct(fields: &[Field]) -> Vec<Field> {
+    let names = distinct_names(fields.iter().map(|field| field.name.clone()).collect());
+    names.into_iter().zip(fields).map(|(name, field)| Field::new(name, field.data_type)).collect()
+}
+
+/// A name that is taken gets a number, as in `price_2`.
+pub fn distinct_names(mut names: Vec<String>) -> Vec<String> {
+    let mut taken: HashSet<String> = HashSet::new();
+    let repeated: Vec<usize> = (0..names.len()).filter(|&at| !taken.insert(names[at].clone())).collect();
+    let mut last_numbers = HashMap::new();
+    for at in repeated {
+        let number = last_numbers.entry(names[at].clone()).or_insert(1);
+        names[at] = loop {
+            *number += 1;
+            let numbered = format!("{}_{number}", names[at]);
+            if taken.insert(numbered.clone()) {
+                break numbered;
+            }
+        };
+    }
+    names
+}
