@@ -23,11 +23,10 @@ impl Default for WorkspaceOptions {
 
 /// Clones are the same workspace. The lease ends when the last is dropped.
 #[derive(Clone)]
-pub struct Workspace(Arc<Parts>);
+pub struct Workspace(Arc<Parts>, Budget);
 
 struct Parts {
     lease: Lease,
-    budget: Budget,
     spill: Arc<SpillSpace>,
     progress: Arc<Progress>,
     threads: usize,
@@ -40,13 +39,21 @@ impl Workspace {
     /// Waits, if other statements have leased the whole pool.
     pub fn new(pool: &Arc<Pool>, progress: Arc<Progress>, options: &WorkspaceOptions) -> Result<Workspace> {
         let lease = Lease::take(pool, &progress, options.shared)?;
-        Ok(Workspace(Arc::new(Parts {
-            budget: Budget::new(pool, Self::working_memory(lease.bytes)),
-            threads: options.threads.min(lease.bytes.0 / Self::LEAST_PER_THREAD.0).max(1),
-            spill: SpillSpace::new(options.spill.clone()),
-            progress,
-            lease,
-        })))
+        let budget = Budget::new(pool, Self::working_memory(lease.bytes));
+        Ok(Workspace(
+            Arc::new(Parts {
+                threads: options.threads.min(lease.bytes.0 / Self::LEAST_PER_THREAD.0).max(1),
+                spill: SpillSpace::new(options.spill.clone()),
+                progress,
+                lease,
+            }),
+            budget,
+        ))
+    }
+
+    /// The same workspace with only `share` of the working memory, for a query that feeds something else.
+    pub fn within(&self, share: Bytes) -> Workspace {
+        Workspace(self.0.clone(), self.budget(share))
     }
 
     /// The part of a limit that operators divide. The rest is for the table pages that scans pin, and the cache.
@@ -55,7 +62,7 @@ impl Workspace {
     }
 
     pub fn pool(&self) -> &Arc<Pool> {
-        self.0.budget.pool()
+        self.1.pool()
     }
 
     /// The part of the limit that is this statement's.
@@ -65,11 +72,11 @@ impl Workspace {
 
     /// The account of the whole statement, whose share is its working memory.
     pub fn memory(&self) -> &Budget {
-        &self.0.budget
+        &self.1
     }
 
     pub fn budget(&self, share: Bytes) -> Budget {
-        self.0.budget.part(share)
+        self.1.part(share)
     }
 
     pub fn spill(&self) -> &Arc<SpillSpace> {

@@ -18,8 +18,9 @@ mod table;
 mod transaction;
 mod tree;
 
-pub use edit::{Batches, Editor, Input, Resources, Sort};
+pub use edit::{Batches, Editor, Input, Resources, Sort, Unsorted};
 pub use index::{IndexCursor, KeyRange};
+pub use scan::batches;
 pub use schema::{CheckDef, ColumnDef, IndexDef, IndexKind, IndexRole, TableDef, ViewDef};
 pub use store::{Snapshot, Store};
 pub use table::StoredTable;

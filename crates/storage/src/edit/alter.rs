@@ -1,9 +1,9 @@
 //! Changes to a table's definition, and the maintenance that rewrites or re-reads all of it.
 
 use tuff_expr::stats::Collector;
-use tuff_types::{Error, Result, Value};
+use tuff_types::{Error, Result, Rows, Value};
 
-use super::{Batches, Editor};
+use super::{Batches, Editor, Unsorted};
 use crate::index::Index;
 use crate::scan::batches;
 use crate::table::{Storage, stats};
@@ -80,8 +80,8 @@ impl Editor<'_> {
 
     /// Writes the rows anew, in the order of a B+tree index if one is given. They get new ids.
     pub fn rewrite(&mut self, order: Option<usize>) -> Result<()> {
-        let (old, columns) = (self.snapshot()?, 0..self.table.columns.len());
-        let source = old.scan_columns(0..u64::MAX, columns.clone().collect(), self.resources.workspace)?;
+        let (old, columns) = (self.snapshot()?, Vec::from_iter(0..self.table.columns.len()));
+        let source = old.scan_columns(0..u64::MAX, columns.clone(), self.resources.workspace)?;
         let mut rows: Batches = match order.map(|index| &old.def().indexes[index]) {
             None => Box::new(batches(source)),
             Some(IndexDef { name, kind: IndexKind::Hash, .. }) => {
@@ -89,8 +89,9 @@ impl Editor<'_> {
             }
             Some(IndexDef { name, columns: keys, .. }) => {
                 self.table.clustered_on = Some(name.clone());
-                let types: Vec<_> = columns.map(|column| self.table.data_type(column)).collect();
-                self.resources.sort.sort(source, &types, keys)?
+                let types = columns.iter().map(|&column| self.table.data_type(column)).collect();
+                let (rows, width) = (Rows(old.rows() as f64), self.table.string_width(&columns));
+                self.resources.sort.sort(Unsorted { source, types, keys: keys.clone(), rows, width })?
             }
         };
         self.truncate()?;

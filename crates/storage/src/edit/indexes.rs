@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use tuff_buffer::Blocks;
 use tuff_expr::scan::{Morsel, Source};
-use tuff_types::{Batch, Column, DataType, Error, ErrorKind, Result, StringsBuilder, Value};
+use tuff_types::{Batch, Column, DataType, Error, ErrorKind, Result, Rows, StringsBuilder, Value};
 
-use super::Editor;
+use super::{Editor, Unsorted};
 use crate::index::IndexBuilder;
 use crate::index::key::{self, Key, Keys, split_entry};
 use crate::table::Table;
@@ -152,7 +152,13 @@ impl Editor<'_> {
         mut each: impl FnMut(&mut Self, &[u8]) -> Result<()>,
     ) -> Result<()> {
         let source = self.snapshot()?.entry_source(index, first, self.resources.workspace)?;
-        for batch in self.resources.sort.sort(source, &[DataType::Bytea], &[0])? {
+        let IndexDef { columns, kind, .. } = &self.table.def.indexes[index];
+        let width =
+            if *kind == IndexKind::Hash { 8.0 } else { 4.0 * columns.len() as f64 + self.table.string_width(columns) };
+        let rows = Rows(self.table.rows.min(self.table.next_row - first) as f64);
+        let unsorted =
+            Unsorted { source, types: vec![DataType::Bytea], keys: vec![0], rows, width: width + key::ID_BYTES as f64 };
+        for batch in self.resources.sort.sort(unsorted)? {
             self.resources.workspace.progress().check()?;
             batch?.column(0).strings().iter().try_for_each(|entry| each(self, entry))?;
         }

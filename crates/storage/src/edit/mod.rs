@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use tuff_buffer::{Budget, Workspace, Writer};
 use tuff_expr::scan::Source;
-use tuff_types::{Batch, Column, DataType, Error, ErrorKind, Result, Value};
+use tuff_types::{Batch, Column, DataType, Error, ErrorKind, Result, Rows, Value};
 
 use crate::table::group::{RowGroup, missing_row};
 use crate::table::{Table, deletes, heap};
@@ -31,8 +31,17 @@ pub type Input<'a> = dyn FnMut(&mut Editor) -> Result<Option<Batch>> + Send + 'a
 
 /// The engine's external sort, which lives with the operators.
 pub trait Sort: Sync {
-    /// The rows of `input`, whose columns have `types`, ascending by the columns `keys` with NULLs last.
-    fn sort(&self, input: Arc<dyn Source>, types: &[DataType], keys: &[usize]) -> Result<Batches<'static>>;
+    fn sort(&self, input: Unsorted) -> Result<Batches<'static>>;
+}
+
+pub struct Unsorted {
+    pub source: Arc<dyn Source>,
+    pub types: Vec<DataType>,
+    /// The columns to sort by, ascending with NULLs last.
+    pub keys: Vec<usize>,
+    pub rows: Rows,
+    /// About the bytes of the strings in a row.
+    pub width: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -186,7 +195,8 @@ impl<'a> Editor<'a> {
         }
     }
 
-    fn check_not_null(&self, has_null: impl Fn(usize) -> bool) -> Result<()> {
+    /// Fails if a column that must not be NULL is one of those that `has_null` picks.
+    pub fn check_not_null(&self, has_null: impl Fn(usize) -> bool) -> Result<()> {
         let TableDef { name: table, columns, .. } = &*self.table.def;
         let Some((_, column)) = columns.iter().enumerate().find(|(at, column)| column.not_null && has_null(*at)) else {
             return Ok(());

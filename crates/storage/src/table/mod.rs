@@ -108,6 +108,15 @@ impl Table {
         self.data_type(column).physical()
     }
 
+    /// A guess at the bytes that a row's strings in these columns take together.
+    pub fn string_width(&self, columns: &[usize]) -> f64 {
+        const COMPRESSION: f64 = 3.0;
+        let width = |storage: &Storage| {
+            (COMPRESSION * storage.bytes as f64 / self.rows.max(1) as f64).min(storage.longest as f64)
+        };
+        columns.iter().map(|&column| width(&self.columns[column])).sum()
+    }
+
     /// Frees all that the table has stored, and leaves it without rows.
     pub fn clear(&mut self, writer: &mut Writer) -> Result<()> {
         let mut groups = Groups::from(writer, self.groups, 0)?;
