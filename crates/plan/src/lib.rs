@@ -10,6 +10,7 @@ pub use catalog::*;
 pub use logical::*;
 pub use statement::*;
 pub use tuff_parser::ast::{Existing, ExplainOptions, ObjectKind, Transaction};
+pub use tuff_parser::{keywords, quote_name};
 
 /// The rows of `INSERT ... VALUES`.
 #[derive(Clone, Debug)]

@@ -190,6 +190,11 @@ impl StoredTable {
         &self.table.def
     }
 
+    /// The definition and the fields, for keeping after the snapshot has ended.
+    pub fn shared_definition(&self) -> (Arc<TableDef>, Arc<[Field]>) {
+        (self.table.def.clone(), self.table.fields.clone())
+    }
+
     pub fn name(&self) -> &str {
         &self.table.def.name
     }
