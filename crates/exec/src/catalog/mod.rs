@@ -7,7 +7,8 @@ mod stored;
 mod system;
 
 use std::any::Any;
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use tuff_buffer::Workspace;
@@ -28,6 +29,8 @@ pub struct SnapshotCatalog {
     snapshot: Arc<Snapshot>,
     workspace: Workspace,
     feed: Option<Arc<Feed>>,
+    /// One for each name, so that the optimizer can tell when two scans read the same table.
+    tables: RefCell<HashMap<String, Arc<Stored>>>,
     looked_outside: Cell<bool>,
     sql_length: Cell<usize>,
 }
@@ -38,6 +41,7 @@ impl SnapshotCatalog {
             snapshot: Arc::new(snapshot),
             workspace,
             feed,
+            tables: RefCell::default(),
             looked_outside: false.into(),
             sql_length: 0.into(),
         }
@@ -64,7 +68,9 @@ impl Catalog for SnapshotCatalog {
             let defaults = table.def().columns.iter().filter_map(|column| column.default.as_ref());
             let texts = defaults.chain(table.def().checks.iter().map(|check| &check.sql));
             self.sql_length.update(|length| length + texts.map(String::len).max().unwrap_or(0));
-            return Ok(Some(Relation::Table(Arc::new(Stored::new(&table, &self.snapshot)))));
+            let mut tables = self.tables.borrow_mut();
+            let stored = tables.entry(name.to_owned()).or_insert_with(|| Arc::new(Stored::new(&table, &self.snapshot)));
+            return Ok(Some(Relation::Table(stored.clone())));
         }
         let Some(view) = self.snapshot.view(name) else {
             return Ok(system::view(name, &self.snapshot).map(Relation::View));

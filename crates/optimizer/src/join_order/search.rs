@@ -14,7 +14,7 @@ use super::graph::{Graph, Step};
 use super::pairs::{component, connected_pairs};
 use super::set::Set;
 use crate::cost::join::{Join, Link, footprint};
-use crate::cost::{Input, Room};
+use crate::cost::{Input, Room, cpu};
 use crate::{JoinAlgorithm, Options};
 
 /// Pricing a pair takes under a microsecond, so the search may price this many for each millisecond that reading the
@@ -147,7 +147,7 @@ impl Search<'_> {
         for at_left in 0..left_entry.candidates.len() {
             for at_right in 0..right_entry.candidates.len() {
                 let sides = [(left, at_left), (right, at_right)];
-                offers.extend([0, 1].map(|build| self.streamed(sides, build, &step, Rows(size.rows))));
+                offers.extend([0, 1].map(|build| self.streamed(sides, build, &step, size)));
                 offers.extend(self.merged(sides, &step, Rows(size.rows)));
             }
         }
@@ -168,12 +168,15 @@ impl Search<'_> {
     }
 
     /// The join that holds side `build` and streams the other past it.
-    fn streamed(&self, sides: [(Set, usize); 2], build: usize, step: &Step, rows: Rows) -> Candidate {
+    fn streamed(&self, sides: [(Set, usize); 2], build: usize, step: &Step, output: Input) -> Candidate {
+        let rows = Rows(output.rows);
         let ((held, built), (streamed, probe)) = (self.side(sides[build]), self.side(sides[1 - build]));
         let passing = held.rows * step.on_keys;
         let sieves = step.link == Link::Keys && passing < WEAKEST_SIEVE && !(step.keeps_left && build == 1);
         let sieved = if sieves { passing } else { 1.0 };
         let own = Join { link: step.link, sieved, ..Join::new(held, streamed, rows) }.cheapest(self.room, self.options);
+        // Gathering the columns of the output is what makes it pay to join wide rows late.
+        let own = own + output.bytes() * cpu::BYTE / 1e6 / self.room.threads as f64;
         let saved = if step.keyed.has(probe.driver) { probe.streaming * (1.0 - sieved) } else { 0.0 };
         let probing = streamed.rows * sieved + rows.0;
         let inner = self.graph.orient(sides[1].0, sides[0].0) != Some((sides[0].0, sides[1].0));

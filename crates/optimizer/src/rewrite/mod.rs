@@ -7,9 +7,11 @@
 //! - no `DISTINCT` or holistic aggregate, and only one order among the aggregates of a node.
 
 mod aggregates;
+mod common_plans;
 mod ctes;
 mod decorrelate;
 mod distinct;
+mod early_grouping;
 mod empty;
 mod group_keys;
 mod grouping_sets;
@@ -87,10 +89,15 @@ impl Driver<'_> {
             self.pass("sorts", |plan, _| sorts::drop_needless_sorts(plan));
         }
         self.tidy();
+        self.pass("common plans", common_plans::share_groupings);
         self.rule_if(is_grouping, "group keys", |plan, _| group_keys::drop_determined_keys(plan));
         if self.has(is_join) {
             self.pass("join order", |plan, _| order_joins(plan, options));
             self.tidy();
+            if self.has(|node| matches!(node, Plan::Aggregate { .. })) {
+                self.pass("early grouping", early_grouping::group_early);
+                self.tidy();
+            }
         }
         self.rule_if(|node| matches!(node, Plan::Limit { .. }), "limits", |plan, _| limits::push_limit(plan));
     }
