@@ -119,7 +119,9 @@ impl Expr {
             };
             let equality = Expr::compare(CompareOp::Eq, self.clone(), item.fold())?.fold();
             match (&equality.op, equality.args.as_slice()) {
-                (Op::Compare(CompareOp::Eq), [tested, Expr { op: Op::Literal(value), .. }]) => {
+                (Op::Compare(CompareOp::Eq), [tested, Expr { op: Op::Literal(value), data_type, .. }])
+                    if *data_type == tested.data_type =>
+                {
                     match sets.iter_mut().find(|(other, _)| other == tested) {
                         Some((_, values)) => values.push(value.clone()),
                         None => sets.push((tested.clone(), vec![value.clone()])),

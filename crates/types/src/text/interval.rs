@@ -94,9 +94,8 @@ fn field(text: &str) -> Option<(Interval, &str)> {
         return valid.then_some((Interval::from_micros(factor * time), &text[text.len() - after.len()..]));
     }
     let (whole, fraction, rest) = number(text)?;
-    if rest.starts_with('-') {
-        let (months, _, rest) =
-            number(&rest[1..]).filter(|&(months, part, _)| (0..12).contains(&months) && part == 0.0)?;
+    if let Some(months) = rest.strip_prefix('-') {
+        let (months, _, rest) = number(months).filter(|&(months, part, _)| (0..12).contains(&months) && part == 0.0)?;
         return Some((amount(whole.checked_mul(12)?.checked_add(factor * months)?, 0.0, Unit::Month)?, rest));
     }
     let rest = rest.trim_start();

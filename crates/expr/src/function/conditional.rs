@@ -1,0 +1,65 @@
+//! Functions that choose among their arguments.
+
+use tuff_types::DataType::Integer;
+use tuff_types::{Column, NullBuffer, Result};
+
+use super::{ANY, Overload, function, shorthand};
+use crate::branch::interleave;
+use crate::coerce::unify;
+use crate::compare::compare;
+use crate::kernel::{Call, Row};
+use crate::select::mask_of;
+use crate::vector::{map, nulls_from};
+use crate::{CompareOp, Expr};
+
+pub(super) const OVERLOADS: &[Overload] = &[
+    shorthand("coalesce", &[ANY], |call| Expr::coalesce(call.args)).variadic(),
+    shorthand("ifnull", &[ANY, ANY], |call| Expr::coalesce(call.args)),
+    function("nullif", &[ANY, ANY], ANY, null_if).sees_nulls().bound_by(bind_null_if),
+    function("greatest", &[ANY], ANY, |call| extreme(call, CompareOp::Gt))
+        .variadic()
+        .sees_nulls()
+        .bound_by(bind_extreme),
+    function("least", &[ANY], ANY, |call| extreme(call, CompareOp::Lt)).variadic().sees_nulls().bound_by(bind_extreme),
+    function("num_nulls", &[ANY], Integer, |call| count_nulls(call, true)).variadic().sees_nulls(),
+    function("num_nonnulls", &[ANY], Integer, |call| count_nulls(call, false)).variadic().sees_nulls(),
+    shorthand("pg_typeof typeof", &[ANY], |call| {
+        Ok(Expr::text(call.data_type.to_string().split('(').next().unwrap_or_default()))
+    }),
+];
+
+/// Integers of different sizes are compared as they are, so the result keeps the first one's type.
+fn bind_null_if(call: Expr) -> Result<Expr> {
+    if call.args.iter().all(|arg| arg.data_type.is_integer()) {
+        return Ok(call);
+    }
+    let (args, data_type) = unify("NULLIF", call.args)?;
+    Ok(Expr::new(call.op, args, data_type))
+}
+
+fn null_if(call: &Call) -> Result<Column> {
+    let equal = mask_of(&compare(CompareOp::Eq, &call.args[0], &call.args[1], call.expr.data_type), true);
+    let kept = nulls_from(&map(&equal, |equal| equal ^ 1));
+    Ok(call.args[0].clone().with_nulls(NullBuffer::union(call.args[0].nulls(), kept.as_ref())))
+}
+
+fn bind_extreme(call: Expr) -> Result<Expr> {
+    let (args, data_type) = unify("GREATEST or LEAST", call.args)?;
+    Ok(Expr::new(call.op, args, data_type))
+}
+
+/// NULLs are passed over.
+fn extreme(call: &Call, beats: CompareOp) -> Result<Column> {
+    let step = |best: Column, next: &Column| {
+        let wins = mask_of(&compare(beats, next, &best, call.expr.data_type), true);
+        let (won, kept): (Vec<u32>, Vec<u32>) =
+            (0..call.len as u32).partition(|&row| wins[row as usize] == 1 || best.is_null(row as usize));
+        let (new, old) = (next.take(&won), best.take(&kept));
+        interleave(&[(won, new), (kept, old)], call.len)
+    };
+    Ok(call.args[1..].iter().fold(call.args[0].clone(), step))
+}
+
+fn count_nulls(call: &Call, null: bool) -> Result<Column> {
+    call.map(|Row(row)| Ok(call.args.iter().filter(|arg| arg.is_null(row) == null).count()))
+}
