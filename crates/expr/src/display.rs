@@ -44,6 +44,7 @@ impl Expr {
                 };
                 format!("CASE {}END", self.args.chunks(2).map(branch).collect::<String>())
             }
+            Op::Attempt => format!("attempt({})", list(&self.args, names)),
             Op::Coalesce => format!("coalesce({})", list(&self.args, names)),
             Op::Cast(CastMode::Try) => format!("try_cast({} AS {})", self.args[0].display(names), self.data_type),
             Op::Cast(_) => format!("{}::{}", operand(0), self.data_type),

@@ -17,6 +17,7 @@ impl Expr {
             Op::Parameter(number) => Err(tuff_types::Error::invalid(format!("there is no parameter ${}", number + 1))),
             Op::And | Op::Or => branch::connective(&self.args, self.op == Op::Or, batch),
             Op::Case => branch::case(&self.args, batch),
+            Op::Attempt => self.args[0].eval(batch).or_else(|_| Expr::boolean(true).eval(batch)),
             Op::Coalesce => branch::coalesce(&self.args, batch),
             _ => {
                 let mut args = Vec::with_capacity(self.args.len());

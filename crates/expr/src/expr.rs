@@ -44,6 +44,9 @@ pub enum Op {
     /// The arguments are `when, then, ..., else`.
     Case,
     Coalesce,
+    /// A condition tested ahead of its place, on rows that the query may yet exclude. If it raises an error for any
+    /// row of a batch, they all pass.
+    Attempt,
     Cast(CastMode),
     /// See [`Column::keys`](tuff_types::Column::keys).
     Key,
@@ -191,11 +194,12 @@ impl Expr {
 
     /// Whether some row could make it raise an error. If so it must not be evaluated for rows that the query excludes.
     pub fn can_fail(&self) -> bool {
-        self.any(&|expr| match &expr.op {
-            Op::Cast(mode) => cast::can_fail(expr.args[0].data_type, expr.data_type, *mode),
-            Op::Call(function) => function.can_fail(&expr.args),
-            _ => false,
-        })
+        match &self.op {
+            Op::Attempt => false,
+            Op::Cast(mode) if cast::can_fail(self.args[0].data_type, self.data_type, *mode) => true,
+            Op::Call(function) if function.can_fail(&self.args) => true,
+            _ => self.args.iter().any(Expr::can_fail),
+        }
     }
 
     /// Whether two evaluations for one row may differ.

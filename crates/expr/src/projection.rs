@@ -60,7 +60,7 @@ impl<'a> Sharing<'a> {
         let uses = self.uses.entry(expr).or_default();
         *uses += 1;
         if *uses == 1 {
-            let branches = matches!(expr.op, Op::And | Op::Or | Op::Case | Op::Coalesce);
+            let branches = matches!(expr.op, Op::And | Op::Or | Op::Case | Op::Coalesce | Op::Attempt);
             expr.args[..if branches { 1 } else { expr.args.len() }].iter().for_each(|arg| self.count(arg));
         }
     }

@@ -240,9 +240,11 @@ fn is_operator(name: &str) -> bool {
     !name.starts_with(char::is_alphabetic)
 }
 
-/// Of all scalar, aggregate and window functions, in order. Operators are left out.
+/// Of all scalar, aggregate and window functions, in order. Operators are left out, and so are the
+/// optimizer's own functions, whose names start with `_`.
 pub fn function_names() -> Vec<&'static str> {
-    let mut names: Vec<&str> = BY_NAME.keys().copied().filter(|name| !is_operator(name)).collect();
+    let mut names: Vec<&str> =
+        BY_NAME.keys().copied().filter(|name| !is_operator(name) && !name.starts_with('_')).collect();
     names.extend(CLOCK.map(|(name, _)| name));
     names.extend(AggregateFunction::NAMES.iter().map(|(name, _)| name));
     names.extend(WindowFunction::NAMES.map(|(name, _)| name));

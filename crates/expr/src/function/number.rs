@@ -45,6 +45,7 @@ pub(super) const OVERLOADS: &[Overload] = &[
     function("factorial", &[BigInt], DataType::decimal(DataType::MAX_PRECISION, 0), factorial).fallible(),
     function("width_bucket", &[Double, Double, Double, Integer], Integer, |call| call.map(width_bucket)).fallible(),
     function("sqrt |/", &[Double], Double, square_root).fallible(),
+    function("_fraction", &[Double], Double, fraction).fallible(),
     function("cbrt ||/", &[Double], Double, |call| float(call, f64::cbrt)),
     function("power pow ^", &[Double, Double], Double, |call| call.map(|(base, exponent)| power(base, exponent)))
         .fallible(),
@@ -197,6 +198,14 @@ fn width_bucket((value, first, last, count): (f64, f64, f64, i32)) -> Result<i32
         }
     };
     Err(Error::data(fault))
+}
+
+/// Passes on the fraction of a percentile.
+fn fraction(call: &Call) -> Result<Column> {
+    call.map(|share: f64| match (0.0..=1.0).contains(&share) {
+        true => Ok(share),
+        false => Err(Error::data(format!("percentile value {share} is not between 0 and 1"))),
+    })
 }
 
 fn square_root(call: &Call) -> Result<Column> {

@@ -75,7 +75,7 @@ impl Narrowing<'_> {
     fn share(&mut self, condition: &Expr) -> f64 {
         match (&condition.op, &condition.args[..]) {
             (Op::Literal(value), _) => f64::from(*value == Value::Bool(true)),
-            (Op::And, args) => self.all(args),
+            (Op::And | Op::Attempt, args) => self.all(args),
             (Op::Or, args) => 1.0 - args.iter().map(|arg| 1.0 - self.clone().share(arg)).product::<f64>(),
             (Op::Not, [test]) if test.op == Op::IsNull => self.narrow(&test.args[0], drop_nulls),
             (Op::Not, [test]) => 1.0 - self.clone().share(test),

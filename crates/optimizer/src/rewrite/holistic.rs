@@ -13,29 +13,10 @@ use tuff_expr::{
     AggregateCall, AggregateFunction, ColumnId, CompareOp, Expr, FrameBound, SortKey, WindowCall, WindowFrame,
 };
 use tuff_plan::{ColumnIds, Plan, Var};
-use tuff_types::{DataType, Error, Result, Value};
+use tuff_types::{DataType, Value};
 
 use super::partial::Aggregates;
 use super::scalar::{call, cast, choose, comparison, only_if};
-
-/// A fraction must be a constant, which is then checked once and for all.
-pub fn check_fractions(plan: &Plan) -> Result<()> {
-    for node in plan.nodes() {
-        let (Plan::Aggregate { aggregates, .. } | Plan::GroupingSets { aggregates, .. }) = node else { continue };
-        for fraction in
-            aggregates.iter().filter(|(_, call)| call.function.is_holistic()).flat_map(|(_, call)| &call.args)
-        {
-            match fraction.as_literal() {
-                Some(Value::Float(value)) if !(0.0..=1.0).contains(value) => {
-                    return Err(Error::data(format!("percentile value {value} is not between 0 and 1")));
-                }
-                Some(_) => {}
-                None => return Err(Error::unsupported("a percentile whose fraction is not a constant")),
-            }
-        }
-    }
-    Ok(())
-}
 
 /// Adds the values to `input` as a column, which is NULL in the rows that `filter` drops.
 fn with_values(input: Plan, order: &mut SortKey, filter: Option<Expr>, ids: &mut ColumnIds) -> Plan {
@@ -81,7 +62,7 @@ pub fn lower_percentiles(
     let double = |var: Var| cast(var.expr(), DataType::Double);
     let before = |var: Var| call("-", [double(var), Expr::literal(Value::Float(1.0), DataType::Double)]);
     let result = |(id, percentile): (ColumnId, AggregateCall)| {
-        let fraction = percentile.args[0].clone();
+        let fraction = call("_fraction", [percentile.args[0].clone()]).fold();
         if percentile.function == AggregateFunction::PercentileDisc {
             let reached = comparison(CompareOp::GtEq, double(place), call("*", [fraction, double(count)]));
             return (id, aggregate(&value, Some(reached)));

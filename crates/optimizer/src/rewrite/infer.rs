@@ -4,6 +4,7 @@
 //! |---|---|
 //! | `a.k = b.k AND a.k < 10` | `b.k < 10` |
 //! | `(a.x = 1 AND b.y = 2) OR (a.x = 3 AND b.y = 4)` | `a.x = 1 OR a.x = 3` |
+//! | `total / heads > 1`, which can fail | the same as an attempt, which cannot |
 //! | one reader of a CTE wants `year = 2001`, the other `year = 2002` | the CTE needs only those years |
 
 use tuff_expr::{ColumnId, CompareOp, Expr, Op};
@@ -17,7 +18,10 @@ pub fn implied(condition: &Expr, rewrite: &dyn Fn(&Expr) -> Option<Expr>) -> Opt
     match condition.op {
         Op::And => Some(parts.flatten().collect::<Vec<_>>()).filter(|parts| !parts.is_empty()).map(Expr::and),
         Op::Or => parts.collect::<Option<_>>().map(Expr::or),
-        _ => rewrite(condition).filter(|moved| !moved.is_volatile() && !moved.can_fail()),
+        _ => rewrite(condition).filter(|moved| !moved.is_volatile()).map(|moved| match moved.can_fail() {
+            true => Expr { op: Op::Attempt, data_type: moved.data_type, args: vec![moved] },
+            false => moved,
+        }),
     }
 }
 

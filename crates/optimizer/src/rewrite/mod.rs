@@ -50,7 +50,6 @@ use tree::{bottom_up, exactly};
 pub fn rewrite(plan: Plan, ids: &mut ColumnIds, options: &Options) -> Result<Plan> {
     let mut driver = Driver { output: plan.columns(), plan, ids };
     driver.pass("folding", |plan, _| simplify::simplify_expressions(plan));
-    holistic::check_fractions(&driver.plan)?;
     driver.rule_if(is_compound, "grouping sets", grouping_sets::lower_grouping_sets);
     driver.rule_if(is_compound, "set operations", set_operations::lower_set_operation);
     driver.rule_if(aggregates::needs_lowering, "aggregates", aggregates::lower_aggregates);

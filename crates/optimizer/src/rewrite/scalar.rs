@@ -45,6 +45,7 @@ pub fn is_false(condition: &Expr) -> bool {
 /// product. Queries do count on a join to keep such values away.
 pub fn is_risky(expr: &Expr) -> bool {
     match &expr.op {
+        Op::Attempt => false,
         Op::Call(function) if !matches!(function.name(), "+" | "-" | "*") => expr.can_fail(),
         Op::Cast(_) if !(expr.data_type.is_numeric() && expr.args[0].data_type.is_numeric()) => expr.can_fail(),
         _ => expr.args.iter().any(is_risky),
