@@ -20,7 +20,7 @@ mod tree;
 
 pub use edit::{Batches, Editor, Input, Resources, Sort, Unsorted};
 pub use index::{IndexCursor, KeyRange};
-pub use scan::batches;
+pub use scan::{Fetcher, batches};
 pub use schema::{CheckDef, ColumnDef, IndexDef, IndexKind, IndexRole, TableDef, ViewDef};
 pub use store::{Snapshot, Store};
 pub use table::StoredTable;

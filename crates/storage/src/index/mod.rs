@@ -141,6 +141,7 @@ impl IndexBuilder {
 }
 
 /// A range of an index's entries, in the order of their bytes or its reverse.
+#[derive(Clone)]
 pub struct Entries {
     cursor: Cursor,
     /// Of a hash index, with the directory slot after the present bucket's.
@@ -177,7 +178,8 @@ impl Table {
     }
 }
 
-/// Goes through the rows that an index has in a range of keys.
+/// Goes through the rows that an index has in a range of keys. A clone goes on from the same place.
+#[derive(Clone)]
 pub struct IndexCursor {
     table: StoredTable,
     entries: Entries,

@@ -5,6 +5,7 @@
 
 mod filter;
 mod group;
+mod index;
 mod mask;
 
 use std::ops::Range;
@@ -21,6 +22,7 @@ use crate::table::group::{Groups, MOST_ROWS, RowGroup};
 use crate::table::{Table, heap};
 use filter::{Bounds, Filter};
 use group::GroupScan;
+pub use index::Fetcher;
 pub use mask::Mask;
 
 /// What all the morsels of a scan share.

@@ -59,9 +59,4 @@ impl StoredTable {
     pub fn fetch(&self, ids: &[u64], columns: &[usize]) -> Result<Batch> {
         self.table.fetch(&*self.file, ids, columns)
     }
-
-    /// How many rows [`StoredTable::fetch`] may be asked for, so that the batch is sure to be within `size`.
-    pub fn rows_per_fetch(&self, columns: &[usize], size: BatchSize) -> usize {
-        self.table.rows_per_fetch(columns, size)
-    }
 }

@@ -7,7 +7,7 @@ use super::node::Node;
 use super::{Stored, Tree, child};
 
 /// The nodes from the root down, each with the index of a cell. Empty once the cursor has left the tree.
-#[derive(Default)]
+#[derive(Clone)]
 pub struct Cursor(Vec<(Pin, usize)>);
 
 impl Cursor {
