@@ -75,6 +75,7 @@ impl Index {
                 (Cursor::seek(blocks, bucket.tree, &start)?, Some((index, bucket.slots.end)))
             }
         };
+        let backward = backward && buckets.is_none();
         let mut entries = Entries { cursor, buckets, limit: if backward { start } else { end }, backward };
         entries.find_bucket(blocks).map(|()| entries)
     }
@@ -193,6 +194,11 @@ impl IndexCursor {
         self.entries.current().map(key::split_entry).map(|(key, id, _)| (id, key))
     }
 
+    /// Whether the present row's key has a NULL.
+    pub fn has_null(&self) -> bool {
+        self.entries.current().is_some_and(|entry| key::split_entry(entry).2)
+    }
+
     pub fn advance(&mut self) -> Result<()> {
         self.entries.advance(&*self.table.file)
     }
@@ -203,7 +209,7 @@ impl StoredTable {
     pub fn search(&self, index: usize, range: &KeyRange, backward: bool) -> Result<IndexCursor> {
         let kind = self.def().indexes[index].kind;
         let bytes = range.bytes(kind, &self.table.key_types(index));
-        let entries = self.table.indexes[index].entries(&*self.file, bytes, backward && kind == IndexKind::BTree)?;
+        let entries = self.table.indexes[index].entries(&*self.file, bytes, backward)?;
         Ok(IndexCursor { table: self.clone(), entries })
     }
 

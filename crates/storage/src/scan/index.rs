@@ -13,7 +13,9 @@ use tuff_expr::scan::{Morsel, Source};
 use tuff_expr::{ColumnId, Expr};
 use tuff_types::{Batch, BatchSize, Progress, Result};
 
-use crate::{IndexCursor, StoredTable};
+use crate::index::Entries;
+use crate::index::key::split_entry;
+use crate::{KeyRange, StoredTable};
 
 /// Reads rows by id, and keeps those that pass some filters.
 pub struct Fetcher {
@@ -63,12 +65,18 @@ impl Fetcher {
         Ok((batch, places))
     }
 
-    /// The rows that `cursor` leads to.
-    pub fn scan(self, cursor: IndexCursor, workspace: &Workspace) -> Arc<dyn Source> {
+    /// The rows that an index has in any of `ranges`, in its order or `backward`.
+    pub fn scan(self, index: usize, ranges: &[KeyRange], backward: bool, workspace: &Workspace) -> Arc<dyn Source> {
         /// Enough for most lookups to end in one batch.
-        const FIRST: usize = 16;
+        const FIRST: usize = 32;
+        let (kind, types) = (self.table.def().indexes[index].kind, self.table.table.key_types(index));
+        let mut ranges: Vec<_> = ranges.iter().map(|range| range.bytes(kind, &types)).collect();
+        ranges.sort_unstable_by(|a, b| if backward { a.cmp(b) } else { b.cmp(a) });
+        ranges.dedup();
         let (most, progress) = (self.most(workspace.batch_size()), workspace.progress().clone());
-        Arc::new(IndexScan(Mutex::new(Some(Rows { fetcher: self, cursor, next: FIRST.min(most), most, progress }))))
+        let rows =
+            Rows { fetcher: self, index, ranges, backward, entries: None, next: FIRST.min(most), most, progress };
+        Arc::new(IndexScan(Mutex::new(Some(rows))))
     }
 }
 
@@ -87,7 +95,11 @@ impl Source for IndexScan {
 
 struct Rows {
     fetcher: Fetcher,
-    cursor: IndexCursor,
+    index: usize,
+    /// Those still to be read, the next one last.
+    ranges: Vec<(Vec<u8>, Vec<u8>)>,
+    backward: bool,
+    entries: Option<Entries>,
     /// The ids to take for the next batch, and for any.
     next: usize,
     most: usize,
@@ -96,10 +108,17 @@ struct Rows {
 
 impl Rows {
     fn next_batch(&mut self) -> Result<Option<Batch>> {
-        let mut ids = Vec::new();
-        while let Some((id, _)) = self.cursor.current().filter(|_| ids.len() < self.next) {
-            ids.push(id);
-            self.cursor.advance()?;
+        let (StoredTable { file, table, .. }, mut ids) = (&self.fetcher.table, Vec::new());
+        while ids.len() < self.next {
+            if let Some(entries) = &mut self.entries
+                && let Some(entry) = entries.current()
+            {
+                ids.push(split_entry(entry).1);
+                entries.advance(&**file)?;
+            } else {
+                let Some(range) = self.ranges.pop() else { break };
+                self.entries = Some(table.indexes[self.index].entries(&**file, range, self.backward)?);
+            }
         }
         if ids.is_empty() {
             return Ok(None);
