@@ -4,6 +4,7 @@
 use std::any::Any;
 use std::fmt::Debug;
 use std::sync::Arc;
+use std::time::{SystemTime, UNIX_EPOCH};
 
 use tuff_expr::stats::ColumnStats;
 use tuff_types::{Batch, Bytes, Field, Result, Rows};
@@ -17,6 +18,16 @@ pub trait Catalog {
 
     /// Opens a file, or the files that match a glob, as a table.
     fn file(&self, file: &File) -> Result<Arc<dyn Table>>;
+
+    /// The name of the table that has an index of this name.
+    fn table_of_index(&self, _index: &str) -> Option<String> {
+        None
+    }
+
+    /// The value of `now()`, in microseconds since 1970.
+    fn now(&self) -> i64 {
+        SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |elapsed| elapsed.as_micros() as i64)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -68,6 +79,11 @@ pub trait Table: Any + Send + Sync + Debug {
 
     /// The given columns of a sample of the rows. Every call sees the same rows.
     fn sample(&self, _columns: &[usize]) -> Option<Batch> {
+        None
+    }
+
+    /// For a file, the options that it is read with, guessed ones included, as they would be written.
+    fn reading(&self) -> Option<String> {
         None
     }
 

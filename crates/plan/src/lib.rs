@@ -1,30 +1,20 @@
 //! The binder and the logical plan: syntax trees to typed statements whose names are resolved.
 //!
+//! The binder works on any stack. What it returns is walked recursively by every later stage, so it is bounded: a plan
+//! is at most [`MAX_PLAN_DEPTH`] deep, and an expression [`MAX_EXPRESSION_DEPTH`](tuff_parser::limits::MAX_EXPRESSION_DEPTH)
+//! beside its casts. A caller must leave a few kilobytes of stack for each of those levels: more than a thread has by
+//! default, but only for statements that are thousands of characters long.
+//!
 //! This crate is internal. Programs use `tuffdb`.
 
+mod binder;
 mod catalog;
 mod logical;
 mod statement;
 
+pub use binder::{MAX_COLUMNS, MAX_GROUPING_SETS, MAX_PLAN_DEPTH, MAX_PLAN_SIZE, ValueRows, bind};
 pub use catalog::*;
 pub use logical::*;
 pub use statement::*;
 pub use tuff_parser::ast::{Existing, ExplainOptions, ObjectKind, Transaction};
 pub use tuff_parser::{keywords, quote_name};
-
-/// The rows of `INSERT ... VALUES`.
-#[derive(Clone, Debug)]
-pub struct ValueRows;
-
-impl ValueRows {
-    pub fn batches(
-        &self,
-        _: &[tuff_types::Value],
-    ) -> impl Iterator<Item = tuff_types::Result<tuff_types::Batch>> + Send {
-        std::iter::empty()
-    }
-}
-
-pub fn bind(_: &tuff_parser::ast::Statement, _: &dyn Catalog, _: &[tuff_types::DataType]) -> tuff_types::Result<Bound> {
-    Err(tuff_types::Error::unsupported("binding"))
-}

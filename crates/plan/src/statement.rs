@@ -16,6 +16,8 @@ use crate::{Check, ColumnIds, File, Index, Plan, Table, ValueRows, View};
 pub struct Bound {
     pub statement: Statement,
     pub parameters: Vec<DataType>,
+    /// Whether [`Catalog::now`](crate::Catalog::now) may be among its constants, so that it must be bound anew for each run.
+    pub reads_clock: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -109,7 +111,6 @@ pub struct Insert {
 }
 
 #[derive(Clone, Debug)]
-#[expect(clippy::large_enum_variant, reason = "there is one a statement")]
 pub enum InsertSource {
     Query(Query),
     /// A `VALUES` list without subqueries, which needs no plan.
@@ -220,6 +221,15 @@ pub enum Alteration {
 }
 
 impl Statement {
+    pub fn returning(&self) -> Option<&Returning> {
+        match self {
+            Statement::Insert(Insert { returning, .. })
+            | Statement::Update(Update { returning, .. })
+            | Statement::Delete(Delete { returning, .. }) => returning.as_ref(),
+            _ => None,
+        }
+    }
+
     /// The plan that the statement runs, if it has one.
     pub fn query(&self) -> Option<&Query> {
         match self {

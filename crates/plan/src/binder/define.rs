@@ -1,0 +1,299 @@
+//! `CREATE` and `ALTER`. Defaults, checks and views are bound here to find their faults, and kept as text.
+
+use tuff_expr::{CastMode, ColumnId, Expr};
+use tuff_parser::ast::{self, Alias, ConstraintKind, Name, TableContents, Type};
+use tuff_parser::{parse_expr, quote_name, replace_names};
+use tuff_types::{DataType, Error, Field, Result};
+
+use super::change::{column_numbers, row_scope};
+use super::expr::ANY_DECIMAL;
+use super::output::{Output, count_columns};
+use super::scope::{self, Clause, renamed};
+use super::values::assign;
+use super::{Binder, fault, or_text};
+use crate::*;
+
+/// A table's definition, as the statement has it so far.
+struct Draft {
+    name: String,
+    fields: Vec<Field>,
+    checks: Vec<Check>,
+    indexes: Vec<Index>,
+}
+
+impl Draft {
+    fn of(table: &dyn Table) -> Draft {
+        Draft {
+            name: table.name().to_owned(),
+            fields: table.fields().to_vec(),
+            checks: table.checks(),
+            indexes: table.indexes(),
+        }
+    }
+
+    fn has_column(&self, name: &Name) -> bool {
+        self.fields.iter().any(|field| field.name == name.text)
+    }
+
+    fn refuse_taken(&self, name: &Name) -> Result<()> {
+        if self.has_column(name) { Err(fault(name, format!("column {name} already exists"))) } else { Ok(()) }
+    }
+
+    fn has_constraint(&self, name: &str) -> bool {
+        self.checks.iter().any(|check| check.name == name) || self.indexes.iter().any(|index| index.name == name)
+    }
+
+    fn column_numbers(&self, names: &[Name]) -> Result<Vec<usize>> {
+        column_numbers(&self.name, &self.fields, names)
+    }
+}
+
+impl Binder<'_> {
+    pub(super) fn create_table(&mut self, create: &ast::CreateTable) -> Result<CreateTable> {
+        let mut draft =
+            Draft { name: create.name.text.clone(), fields: Vec::new(), checks: Vec::new(), indexes: Vec::new() };
+        let (mut columns, mut source) = (Vec::new(), None);
+        match &create.contents {
+            TableContents::Columns { columns: written, constraints } => {
+                for column in written {
+                    columns.push(self.add_column(&mut draft, column)?.0);
+                }
+                for constraint in constraints {
+                    self.add_constraint(&mut draft, constraint)?;
+                }
+                for key in draft.indexes.iter().filter(|index| index.role == IndexRole::PrimaryKey) {
+                    key.columns.iter().for_each(|column| columns[*column].not_null = true);
+                }
+            }
+            TableContents::Query { names, query, with_data } => {
+                let mut query = self.stored_query(query)?;
+                query.names =
+                    unique(renamed(query.names, &Alias { name: create.name.clone(), columns: names.clone() })?)?;
+                let plain = |field| ColumnDefinition { field, not_null: false, default: None, max_length: None };
+                columns.extend(query.fields().into_iter().map(plain));
+                source = with_data.then_some(query);
+            }
+        }
+        if columns.is_empty() {
+            return Err(fault(&create.name, "a table needs a column"));
+        }
+        let Draft { name, checks, indexes, .. } = draft;
+        Ok(CreateTable { name, columns, checks, indexes, query: source, existing: create.existing })
+    }
+
+    /// A query whose rows are written somewhere, so that each column needs a real type.
+    pub(super) fn stored_query(&mut self, query: &ast::Query) -> Result<Query> {
+        let output = self.query(query)?;
+        let (names, types): (_, Vec<_>) =
+            (output.names.clone(), output.exprs.iter().map(|e| or_text(e.data_type)).collect());
+        let plan = self.coerce(output, &types, CastMode::Implicit)?;
+        self.finish(plan, names)
+    }
+
+    /// The definition, and the value of the default.
+    fn add_column(&mut self, draft: &mut Draft, column: &ast::ColumnDefinition) -> Result<(ColumnDefinition, Expr)> {
+        draft.refuse_taken(&column.name)?;
+        count_columns(draft.fields.len() + 1)?;
+        let (data_type, max_length) = match column.data_type {
+            Type::Plain(data_type) => (data_type, None),
+            Type::BoundedText(length) => (DataType::Text, Some(length)),
+            Type::AnyDecimal => (ANY_DECIMAL, None),
+        };
+        let field = Field::new(&column.name.text, data_type);
+        let value =
+            column.default.as_ref().map_or(Ok(Expr::null(data_type)), |default| self.default(&default.expr, &field))?;
+        draft.fields.push(field.clone());
+        let default = column.default.as_ref().map(|default| default.sql.clone());
+        Ok((ColumnDefinition { field, not_null: column.not_null, default, max_length }, value))
+    }
+
+    pub(super) fn default(&mut self, expr: &ast::Expr, field: &Field) -> Result<Expr> {
+        let value = self.without_parameters(|binder| binder.expr_in(Clause::Planless("DEFAULT expressions"), expr))?;
+        assign(value, field).map_err(|error| error.at(expr.position))
+    }
+
+    /// Over the positions of the table's columns.
+    pub(super) fn check(&mut self, expr: &ast::Expr, table: &str, fields: &[Field]) -> Result<Expr> {
+        self.in_scope(&mut row_scope(table, fields, 0), |binder| {
+            let clause = Clause::Planless("check constraints");
+            binder.without_parameters(|binder| binder.in_clause(clause, |binder| binder.condition("CHECK", expr)))
+        })
+    }
+
+    fn without_parameters<T>(&mut self, bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let outside = std::mem::take(&mut self.parameter_count);
+        let bound = bind(self)?;
+        match std::mem::replace(&mut self.parameter_count, outside) {
+            0 => Ok(bound),
+            _ => Err(Error::invalid("a view, a default or a check cannot have parameters")),
+        }
+    }
+
+    fn add_constraint(&mut self, draft: &mut Draft, constraint: &ast::Constraint) -> Result<Alteration> {
+        if let Some(name) = constraint.name.as_ref().filter(|name| draft.has_constraint(&name.text)) {
+            return Err(fault(name, format!("constraint {name} already exists")));
+        }
+        let given = constraint.name.as_ref();
+        let (names, role) = match &constraint.kind {
+            ConstraintKind::Check(stored) => {
+                let condition = self.check(&stored.expr, &draft.name, &draft.fields)?;
+                let used: Vec<_> = condition.columns().into_iter().map(ColumnId::index).collect();
+                let name = self.constraint_name(draft, given, if used.len() == 1 { &used } else { &[] }, "check")?;
+                let check = Check { name, sql: stored.sql.clone() };
+                draft.checks.push(check.clone());
+                return Ok(Alteration::AddCheck { check, condition });
+            }
+            ConstraintKind::PrimaryKey(names)
+                if draft.indexes.iter().any(|index| index.role == IndexRole::PrimaryKey) =>
+            {
+                return Err(fault(
+                    &names[0],
+                    format!("multiple primary keys for table \"{}\" are not allowed", draft.name),
+                ));
+            }
+            ConstraintKind::PrimaryKey(names) => (names, IndexRole::PrimaryKey),
+            ConstraintKind::Unique(names) => (names, IndexRole::UniqueConstraint),
+        };
+        let columns = draft.column_numbers(names)?;
+        let name = match role {
+            IndexRole::PrimaryKey => self.constraint_name(draft, given, &[], "pkey")?,
+            _ => self.constraint_name(draft, given, &columns, "key")?,
+        };
+        let index = Index { name, kind: IndexKind::BTree, role, columns };
+        draft.indexes.push(index.clone());
+        Ok(Alteration::AddIndex(index))
+    }
+
+    /// The given name, or as in PostgreSQL, `table_column_suffix` with a number if that is taken.
+    fn constraint_name(&self, draft: &Draft, given: Option<&Name>, columns: &[usize], suffix: &str) -> Result<String> {
+        if let Some(given) = given {
+            return Ok(given.text.clone());
+        }
+        let columns: String = columns.iter().map(|column| format!("_{}", draft.fields[*column].name)).collect();
+        let stem = format!("{}{columns}_{suffix}", draft.name);
+        let (mut name, mut number) = (stem.clone(), 0);
+        while draft.has_constraint(&name) || self.catalog.table_of_index(&name).is_some_and(|table| table != draft.name)
+        {
+            number += 1;
+            name = format!("{stem}{number}");
+        }
+        Ok(name)
+    }
+
+    pub(super) fn create_view(&mut self, alias: &Alias, query: &ast::Query, sql: &str) -> Result<View> {
+        let Output { names, .. } = self.without_parameters(|binder| binder.query(query))?;
+        if self.uses.contains(&alias.name.text) {
+            return Err(fault(&alias.name, format!("view {} would be defined by itself", alias.name)));
+        }
+        Ok(View { columns: unique(renamed(names, alias)?)?, sql: sql.to_owned(), uses: std::mem::take(&mut self.uses) })
+    }
+
+    pub(super) fn create_index(&mut self, create: &ast::CreateIndex) -> Result<Statement> {
+        let draft = Draft::of(&*self.stored_table(&create.table)?);
+        // A column that is named again adds nothing to the order.
+        let mut columns = Vec::new();
+        for name in &create.columns {
+            let column = draft.column_numbers(std::slice::from_ref(name))?[0];
+            columns.extend((!columns.contains(&column)).then_some(column));
+        }
+        let index = Index {
+            name: self.constraint_name(&draft, create.name.as_ref(), &columns, "idx")?,
+            kind: if create.hash { IndexKind::Hash } else { IndexKind::BTree },
+            role: if create.unique { IndexRole::Unique } else { IndexRole::Plain },
+            columns,
+        };
+        Ok(Statement::CreateIndex { table: draft.name, index, existing: create.existing })
+    }
+
+    pub(super) fn alter_table(&mut self, table: &Name, changes: &[ast::Alteration]) -> Result<Vec<Alteration>> {
+        let mut draft = Draft::of(&*self.stored_table(table)?);
+        let mut steps = Vec::new();
+        for change in changes {
+            match change {
+                ast::Alteration::AddColumn { column, if_not_exists: true, .. } if draft.has_column(&column.name) => {}
+                ast::Alteration::AddColumn { column: written, constraints, .. } => {
+                    let (mut column, fill) = self.add_column(&mut draft, written)?;
+                    if fill.is_volatile() {
+                        return Err(
+                            Error::unsupported("adding a column with a volatile default").at(written.name.position)
+                        );
+                    }
+                    column.not_null |= constraints.iter().any(|c| matches!(c.kind, ConstraintKind::PrimaryKey(_)));
+                    steps.push(Alteration::AddColumn { column, fill });
+                    for constraint in constraints {
+                        steps.push(self.add_constraint(&mut draft, constraint)?);
+                    }
+                }
+                ast::Alteration::AddConstraint(constraint) => steps.push(self.add_constraint(&mut draft, constraint)?),
+                ast::Alteration::DropColumn { name, if_exists: true }
+                    if scope::matches(draft.fields.iter().map(|field| field.name.as_str()), name).is_empty() => {}
+                ast::Alteration::DropColumn { name, .. } => steps.extend(self.drop_column(&mut draft, name)?),
+                ast::Alteration::RenameColumn { from, to } => steps.extend(self.rename_column(&mut draft, from, to)?),
+                ast::Alteration::Rename { to } => {
+                    steps.extend([
+                        self.rename_in_checks(&mut draft, None, to)?,
+                        Alteration::Rename { name: to.text.clone() },
+                    ]);
+                    draft.name.clone_from(&to.text);
+                }
+            }
+        }
+        Ok(steps)
+    }
+
+    /// The checks and indexes that use the column go with it.
+    fn drop_column(&mut self, draft: &mut Draft, name: &Name) -> Result<[Alteration; 2]> {
+        let column = draft.column_numbers(std::slice::from_ref(name))?[0];
+        if draft.fields.len() == 1 {
+            return Err(fault(name, "the only column of a table cannot be dropped"));
+        }
+        for check in std::mem::take(&mut draft.checks) {
+            if self.mentions(draft, &check, Some(column))?.is_empty() {
+                draft.checks.push(check);
+            }
+        }
+        draft.fields.remove(column);
+        draft.indexes.retain(|index| !index.columns.contains(&column));
+        draft.indexes.iter_mut().flat_map(|index| &mut index.columns).for_each(|c| *c -= usize::from(*c > column));
+        Ok([Alteration::SetChecks(draft.checks.clone()), Alteration::DropColumn { column }])
+    }
+
+    fn rename_column(&mut self, draft: &mut Draft, from: &Name, to: &Name) -> Result<[Alteration; 2]> {
+        let column = draft.column_numbers(std::slice::from_ref(from))?[0];
+        draft.refuse_taken(to)?;
+        let checks = self.rename_in_checks(draft, Some(column), to)?;
+        draft.fields[column].name.clone_from(&to.text);
+        Ok([checks, Alteration::RenameColumn { column, name: to.text.clone() }])
+    }
+
+    /// Renames a column, or without one the table, in the text of the checks.
+    fn rename_in_checks(&mut self, draft: &mut Draft, column: Option<usize>, to: &Name) -> Result<Alteration> {
+        for check in std::mem::take(&mut draft.checks) {
+            let sql = replace_names(&check.sql, &self.mentions(draft, &check, column)?, &quote_name(&to.text))?;
+            draft.checks.push(Check { sql, ..check });
+        }
+        Ok(Alteration::SetChecks(draft.checks.clone()))
+    }
+
+    /// Where the text of `check` names the column, or without one, the table.
+    fn mentions(&mut self, draft: &Draft, check: &Check, column: Option<usize>) -> Result<Vec<tuff_types::Position>> {
+        self.in_isolation(&format!("the constraint \"{}\"", check.name), |binder| {
+            binder.check(&parse_expr(&check.sql)?, &draft.name, &draft.fields)?;
+            let mentions = binder.level().mentions.iter();
+            Ok(match column {
+                Some(column) => mentions.filter(|m| m.column.index() == column).map(|m| m.position).collect(),
+                None => mentions.filter_map(|mention| mention.table).collect(),
+            })
+        })
+    }
+}
+
+fn unique(names: Vec<String>) -> Result<Vec<String>> {
+    let mut seen = std::collections::HashSet::new();
+    match names.iter().find(|name| !seen.insert(*name)) {
+        Some(name) => {
+            Err(Error::invalid(format!("column \"{name}\" specified more than once")).hint("Give it an alias."))
+        }
+        None => Ok(names),
+    }
+}
