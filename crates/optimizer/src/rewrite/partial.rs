@@ -8,9 +8,13 @@
 
 use tuff_expr::{AggregateCall, AggregateFunction, ColumnId, Expr};
 use tuff_plan::ColumnIds;
-use tuff_types::{DataType, Physical};
+use tuff_types::DataType;
 
 use super::scalar::{call, cast, coalesce};
+
+/// A sum is divided with the places of the mean. A mean of this many digits leaves room for a billion of the largest
+/// values in it.
+const WIDEST_MEAN: u8 = DataType::MAX_PRECISION - 9;
 
 pub type Aggregates = Vec<(ColumnId, AggregateCall)>;
 
@@ -28,8 +32,11 @@ fn parts(call: &AggregateCall) -> Option<Vec<AggregateFunction>> {
     match call.function {
         _ if call.distinct || call.exprs().any(Expr::is_volatile) => None,
         CountStar | Count | Sum | Min | Max | BoolAnd | BoolOr | BitAnd | BitOr | BitXor => Some(vec![call.function]),
-        // The sum of wider numbers could leave no digits for the quotient's fraction.
-        Avg if call.args[0].data_type.physical() != Physical::I128 => Some(vec![Sum, Count]),
+        Avg => match call.data_type {
+            DataType::Decimal { precision, .. } if precision > WIDEST_MEAN => None,
+            DataType::Interval => None,
+            _ => Some(vec![Sum, Count]),
+        },
         _ => None,
     }
 }
