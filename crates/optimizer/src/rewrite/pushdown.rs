@@ -119,7 +119,8 @@ fn push(mut plan: Plan, mut pending: Pending) -> Plan {
         }
         Plan::Join { .. } => return push_into_join(plan, pending),
         Plan::Union { inputs, columns } => {
-            let below = pending.take(false, &|condition| Some(condition.clone()));
+            let own = columns.iter().map(|var| var.id).collect();
+            let below = pending.take(false, &|condition| within(condition, &own).then(|| condition.clone()));
             inputs.iter_mut().for_each(|input| *input = push_by_position(mem::take(input), columns, below.clone()));
             return plan.filter(pending.without_hints());
         }
