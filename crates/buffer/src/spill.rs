@@ -312,13 +312,8 @@ impl Tape {
         Ok(())
     }
 
-    /// Reads the cluster at `position` and moves past it, or gives `None` at the end. Reuses `spare` if it fits.
-    pub fn read(
-        &self,
-        position: &mut TapePosition,
-        spare: Option<Cluster>,
-        budget: &Budget,
-    ) -> Result<Option<Cluster>> {
+    /// Reads the cluster at `position` and moves past it, or gives `None` at the end.
+    pub fn read(&self, position: &mut TapePosition, budget: &Budget) -> Result<Option<Cluster>> {
         while self.extents.get(position.extent).is_some_and(|&(_, filled)| position.offset == filled) {
             *position = TapePosition { extent: position.extent + 1, offset: 0 };
         }
@@ -332,11 +327,8 @@ impl Tape {
         read(0, bytemuck::bytes_of_mut(&mut header))?;
         let (len, stored) = (header.len as usize, header.stored as usize);
 
-        let mut cluster = match spare.filter(|spare| spare.size() >= Cluster::HEADER + len) {
-            Some(spare) => spare,
-            None => Cluster::new(budget, 0, len)?,
-        };
-        (cluster.len, cluster.rows) = (0, header.rows as usize);
+        let mut cluster = Cluster::new(budget, 0, len)?;
+        cluster.rows = header.rows as usize;
         let body = cluster.grow(len);
         let intact = if stored < len {
             let mut packed = vec![0; stored];

@@ -6,6 +6,14 @@ pub mod cost;
 pub mod estimate;
 mod join_order;
 mod options;
+pub mod physical;
 pub mod rewrite;
 
 pub use options::{AccessPath, AggregateAlgorithm, JoinAlgorithm, Options, RunGeneration};
+pub use physical::PhysicalPlan;
+use tuff_plan::{ColumnIds, Plan};
+use tuff_types::Result;
+
+pub fn optimize(plan: Plan, ids: &mut ColumnIds, options: &Options) -> Result<PhysicalPlan> {
+    Ok(PhysicalPlan::new(&rewrite::rewrite(plan, ids, options)?, ids, options))
+}

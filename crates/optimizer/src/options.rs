@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use tuff_types::{Bytes, Error, Pages};
 
+use crate::cost::memory::Demand;
 use crate::cost::{Disk, Room};
 
 /// In each choice of algorithm, `None` leaves it to the costs.
@@ -50,6 +51,13 @@ impl Options {
     pub fn room(&self, share: Bytes) -> Room {
         let memory = self.operator_memory.unwrap_or(Pages::within(share)).max(Room::LEAST);
         Room { memory, threads: self.threads, cluster: self.cluster_size, disk: self.disk }
+    }
+
+    /// The same, for an operator that may have to share a forced `operator_memory` with another.
+    pub fn room_for(&self, share: Bytes, demand: &Demand) -> Room {
+        let room = self.room(share);
+        let portion = self.operator_memory.and(demand.portion).unwrap_or(1.0);
+        Room { memory: Pages((room.memory.0 as f64 * portion).round() as u64).max(Room::LEAST), ..room }
     }
 }
 

@@ -68,6 +68,11 @@ pub trait Table: Any + Send + Sync + Debug {
     /// Exact for a stored table; may be an estimate for a file.
     fn rows(&self) -> Rows;
 
+    /// Whether it is a file, whose readers need memory of their own.
+    fn is_file(&self) -> bool {
+        false
+    }
+
     /// What one column takes as stored, which is what a scan of it reads.
     fn stored_bytes(&self, _column: usize) -> Option<Bytes> {
         None

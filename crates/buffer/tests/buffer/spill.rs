@@ -28,7 +28,7 @@ fn interleaved_tapes_read_back_what_was_written() {
         }
         for (tape, model) in tapes {
             let mut position = TapePosition::default();
-            let read = std::iter::from_fn(|| tape.read(&mut position, None, &budget).unwrap());
+            let read = std::iter::from_fn(|| tape.read(&mut position, &budget).unwrap());
             assert!(read.map(|cluster| cluster.bytes().to_vec()).eq(model));
         }
         assert_eq!(space.held(), Bytes(0));

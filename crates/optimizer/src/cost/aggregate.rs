@@ -33,7 +33,25 @@ pub struct TableSize {
     pub fan_out: usize,
 }
 
+/// The bytes of a group in a hash table, given those of its row: two slots more, and a view for each string.
+pub fn table_width(row_width: f64, strings: usize) -> f64 {
+    row_width + 16.0 + 16.0 * strings as f64
+}
+
+impl TableSize {
+    /// Sizes are means, so a table is let run a little over before its bytes count against it.
+    pub fn most_bytes(self) -> usize {
+        self.bytes + self.bytes / 4
+    }
+}
+
 impl Grouping {
+    /// The grouping of a partition whose size is known. Each of its rows may be a group.
+    pub fn of_partial(&self, rows: Input) -> Grouping {
+        let (frequencies, table_width) = (Frequencies::default(), self.table_width - self.groups.width + rows.width);
+        Grouping { rows: rows.rows, groups: rows, table_width, frequencies, sorted: false }
+    }
+
     pub fn footprint(&self) -> f64 {
         self.groups.rows * self.table_width
     }
@@ -43,6 +61,20 @@ impl Grouping {
         let groups = Input { rows: (self.groups.rows / ways).min(rows), ..self.groups };
         let frequencies = Frequencies::fit(&[], groups.rows);
         Grouping { rows, groups, table_width: self.table_width, frequencies, sorted: false }
+    }
+
+    /// The same grouping of a share of the groups.
+    pub fn part(&self, share: f64) -> Grouping {
+        if share == 1.0 {
+            self.clone()
+        } else {
+            Grouping { sorted: self.sorted, ..self.partition(self.rows * share, 1.0 / share) }
+        }
+    }
+
+    /// Milliseconds to hold against sorting, which suffers far more than hashing if there are more rows than expected.
+    pub fn risk_of_sorting(&self) -> f64 {
+        if self.sorted { 0.0 } else { super::DOUBT_MS }
     }
 
     /// A table that can hold all groups pays if keys repeat. If they do not, or it cannot, a table that stays in the

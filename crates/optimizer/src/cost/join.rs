@@ -38,6 +38,8 @@ pub struct Join {
     pub hot: HotKeys,
     /// The share of the probe rows that a sieve made from the build keys lets through.
     pub sieved: f64,
+    /// Whether the key is one integer of a small range, which indexes the table without hashing.
+    pub dense: bool,
 }
 
 /// How one pass of a hash join divides its inputs.
@@ -58,6 +60,13 @@ pub fn footprint(build: Input) -> f64 {
 /// The memory for a table, when the probe side is read back through one cluster.
 pub fn table_memory(buffers: Buffers) -> usize {
     buffers.memory - buffers.cluster
+}
+
+/// The words of a bitmap of `min..=max`, if that is not so sparse that hashing `rows` keys would be cheaper.
+pub fn bitmap_words(min: i64, max: i64, rows: usize) -> Option<usize> {
+    const CACHED_BITS: u64 = 1 << 26;
+    let (bits, rows) = (max.abs_diff(min), rows.min(u32::MAX as usize) as u64);
+    (min <= max && bits <= (1 << 16) + (rows << 7).max((rows << 11).min(CACHED_BITS))).then(|| bits as usize / 64 + 1)
 }
 
 impl Split {
@@ -91,7 +100,38 @@ impl Join {
     /// A join on equal keys, with nothing known of order or skew.
     pub fn new(build: Input, probe: Input, output: Rows) -> Join {
         let hot = HotKeys::default();
-        Join { build, probe, output, link: Link::Keys, build_sorted: false, probe_sorted: false, hot, sieved: 1.0 }
+        Join {
+            build,
+            probe,
+            output,
+            link: Link::Keys,
+            build_sorted: false,
+            probe_sorted: false,
+            hot,
+            sieved: 1.0,
+            dense: false,
+        }
+    }
+
+    /// The same join of a share of the rows.
+    pub fn part(&self, share: f64) -> Join {
+        let (build, probe, output) = (self.build.part(share), self.probe.part(share), Rows(self.output.0 * share));
+        Join { build, probe, output, ..self.clone() }
+    }
+
+    /// What is set apart for sieves: two bytes a key, within a quarter of the memory.
+    pub fn sieve_memory(&self, buffers: Buffers) -> usize {
+        if self.sieved < 1.0 { ((2.0 * self.build.rows) as usize).min(buffers.total().0 / 4) } else { 0 }
+    }
+
+    /// A dense key that is sure to fit is not partitioned: its rows keep their order, and so do the probes' visits.
+    pub fn first_split(&self, algorithm: JoinAlgorithm, buffers: Buffers) -> Split {
+        match Split::choose(algorithm, self.build, buffers) {
+            Split::Hybrid(_) if self.dense && 4.0 * footprint(self.build) <= buffers.total().0 as f64 => {
+                Split::Hybrid(1)
+            }
+            split => split,
+        }
     }
 
     /// The algorithms that can do the job without an index. Of two that cost the same, the earlier copes better with
@@ -101,6 +141,25 @@ impl Join {
         match self.link {
             Link::Keys => &[HybridHash, GraceHash, SortMerge, SimpleHash, BlockedHash, BlockNestedLoop, NestedLoop],
             Link::Band | Link::Pairs => &[BlockNestedLoop, NestedLoop],
+        }
+    }
+
+    /// Milliseconds to hold against an algorithm for what it would cost if the inputs were larger than expected, or
+    /// the wrong one were thought the smaller. Those that partition lose little: they split again, and swap roles.
+    pub fn risk(&self, algorithm: JoinAlgorithm, room: Room) -> f64 {
+        let larger = |times: f64| {
+            let costs = [algorithm, JoinAlgorithm::HybridHash].map(|algorithm| {
+                let join = Join { build: self.build.part(times), hot: HotKeys::default(), ..*self };
+                join.cost(algorithm, room.plain(), room, &Options::default()).ms(room.disk)
+            });
+            (costs[0] - costs[1]).max(0.0)
+        };
+        match algorithm {
+            _ if self.link != Link::Keys => 0.0,
+            JoinAlgorithm::HybridHash | JoinAlgorithm::GraceHash => 0.0,
+            JoinAlgorithm::SortMerge => super::DOUBT_MS,
+            // One estimate in ten is taken to be four times too low.
+            _ => super::DOUBT_MS + 0.1 * larger(4.0),
         }
     }
 
@@ -130,7 +189,8 @@ impl Join {
                 return sorts.fold(self.merge(), |sum, cost| sum + cost);
             }
             JoinAlgorithm::HybridHash | JoinAlgorithm::GraceHash | JoinAlgorithm::SimpleHash => {
-                Pass { build: self.build, probe: sieved, hot: &self.hot.0, level: 0 }.cost(algorithm, buffers)
+                Pass { build: self.build, probe: sieved, hot: &self.hot.0, level: 0 }
+                    .cost(algorithm, buffers.less(self.sieve_memory(buffers)))
             }
             JoinAlgorithm::BlockedHash => self.looped(algorithm, sieved, Link::Keys, buffers),
             JoinAlgorithm::BlockNestedLoop if self.link == Link::Band => {

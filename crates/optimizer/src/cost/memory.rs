@@ -2,6 +2,15 @@
 
 use tuff_types::Bytes;
 
+/// The memory that an operator could use, and that of each one that starts while it is live.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Demand {
+    pub own: Bytes,
+    pub later: Vec<Bytes>,
+    /// For a sort under a merge join, its part of a forced `operator_memory`.
+    pub portion: Option<f64>,
+}
+
 /// The part of `available` for an operator that could use `own`, beside others yet to start that could use `later`.
 ///
 /// Small demands are met in full, since a small operator that spills gains the large ones little, and the large ones

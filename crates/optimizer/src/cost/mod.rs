@@ -10,12 +10,17 @@ pub mod memory;
 pub mod partition;
 pub mod skew;
 pub mod sort;
+pub mod team;
 
 use std::ops::{Add, AddAssign, Mul};
 
 use tuff_types::{Bytes, PAGE_SIZE, Pages, Rows};
 
 const PAGE: f64 = PAGE_SIZE as f64;
+
+/// Estimates of a few rows are often off a thousandfold. An algorithm that copes badly with that must promise to save
+/// at least this many milliseconds.
+const DOUBT_MS: f64 = 1.0;
 
 /// The device that holds tables and spill files, in microseconds.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -55,7 +60,7 @@ impl Cost {
         (self.transfers() * disk.page + self.seeks * disk.seek) / 1e3 + self.cpu / 1e6
     }
 
-    fn shared_by(self, workers: usize) -> Cost {
+    pub fn shared_by(self, workers: usize) -> Cost {
         Cost { cpu: self.cpu / workers as f64, ..self }
     }
 }
@@ -184,7 +189,17 @@ impl Buffers {
 
     /// One worker with all of the memory.
     pub fn pooled(self) -> Buffers {
-        Buffers { workers: 1, memory: self.total().0, ..self }
+        self.among(1)
+    }
+
+    /// The same memory, divided among the workers that there turned out to be.
+    pub fn among(self, workers: usize) -> Buffers {
+        Buffers { workers, memory: self.total().0 / workers, ..self }
+    }
+
+    /// What is left when `bytes` of the whole are set apart.
+    pub fn less(self, bytes: usize) -> Buffers {
+        Buffers { memory: self.memory - bytes / self.workers, ..self }
     }
 
     /// Fan-in and fan-out: F = ⌊M/C⌋ − 1, since one cluster flows the other way.

@@ -1,13 +1,18 @@
 //! External sorting: how long runs are, which are merged early, and what stays in memory.
 
+use tuff_types::PAGE_SIZE;
+
 use super::{Buffers, Cost, Input, Room, cpu};
 use crate::RunGeneration;
 
 /// Each row being sorted in memory has an entry: a word of its key, and its address.
 pub const ENTRY: usize = 16;
 
-/// Replacement selection takes in a sixteenth of its memory at a time, sorted, which keeps its tree in the cache.
-pub const SELECTION_STEPS: usize = 16;
+/// Replacement selection takes in about a sixteenth of its memory at a time. Each lot wastes part of a page, so it is
+/// not smaller than a few.
+pub fn lot_size(memory: usize) -> usize {
+    (memory / 16).max((8 * PAGE_SIZE).min(memory / 4))
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Sort {
@@ -84,9 +89,10 @@ impl Sort {
         let runs = match generation {
             RunGeneration::MemorySort => loads,
             RunGeneration::ReplacementSelection => {
-                cost.cpu += cpu::copy(input) + cpu::ordering(input.rows, 2.0 * SELECTION_STEPS as f64);
+                let lot = lot_size(buffers.memory) as f64;
+                cost.cpu += 2.0 * cpu::copy(input) + cpu::ordering(input.rows, 2.0 * load / lot);
                 // Twice the memory that holds sorted rows, which need no entries. The first and last runs are short.
-                let held = load * (1.0 - 1.0 / SELECTION_STEPS as f64);
+                let held = (load - 1.5 * lot).max(lot) * lot / (lot + 2.0 * PAGE_SIZE as f64);
                 if presorted { workers } else { input.bytes() / (2.0 * held) + workers }
             }
         };

@@ -1,0 +1,59 @@
+//! The physical plan: which operators run, by which algorithms, and what they are expected to cost.
+//!
+//! It is made from the rewritten logical plan in five walks, a file each:
+//!
+//! 1. `lower` gives each node its keys, its build side and its expected sizes;
+//! 2. `sieves` finds the scans that a join or a top-N can filter while it runs;
+//! 3. `memory` divides the budget among the operators that are live together;
+//! 4. `choose` prices the algorithms, and adds or removes sorts by the orders that exist;
+//! 5. `teams` partitions once for several operators on one key.
+
+mod choose;
+mod lower;
+mod lower_join;
+mod memory;
+mod node;
+mod order;
+mod sieves;
+mod teams;
+
+use tuff_plan::{ColumnIds, Plan};
+
+pub use self::node::{
+    Aggregate, Alternative, Band, Join, JoinKey, Keep, Limit, Node, Operation, Scan, Side, SieveId, Sort, SortTerm,
+    Team, Window,
+};
+use crate::Options;
+
+/// Immutable, so it can be run any number of times.
+#[derive(Debug)]
+pub struct PhysicalPlan {
+    pub root: Node,
+    pub names: ColumnIds,
+    pub options: Options,
+    /// Every [`Node::number`] is below this.
+    pub nodes: usize,
+}
+
+impl PhysicalPlan {
+    /// `plan` has been rewritten.
+    pub(crate) fn new(plan: &Plan, ids: &mut ColumnIds, options: &Options) -> PhysicalPlan {
+        let mut root = lower::lower(plan, ids);
+        if options.optimize {
+            sieves::place(&mut root);
+        }
+        memory::divide(&mut root, options);
+        choose::choose(&mut root, options);
+        teams::form(&mut root, options);
+        sieves::drop_unfilled(&mut root);
+        memory::divide(&mut root, options);
+        choose::forecast(&mut root, options);
+
+        let mut nodes = 0;
+        root.visit_mut(&mut |node| {
+            node.number = nodes;
+            nodes += 1;
+        });
+        PhysicalPlan { root, names: ids.clone(), options: options.clone(), nodes }
+    }
+}
