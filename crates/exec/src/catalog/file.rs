@@ -23,6 +23,10 @@ impl Table for Files {
         self.0.fields()
     }
 
+    fn is_file(&self) -> bool {
+        true
+    }
+
     fn rows(&self) -> Rows {
         self.0.rows()
     }

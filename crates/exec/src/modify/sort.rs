@@ -46,7 +46,7 @@ impl tuff_storage::Sort for ExternalSort<'_> {
             }),
         };
         let options = Options { threads: self.workspace.threads(), ..Options::default() };
-        let demand = Demand { own: self.memory, later: Vec::new() };
+        let demand = Demand { own: self.memory, ..Demand::default() };
         let site =
             Site { scope: Scope::new(&self.workspace.within(self.memory), &options), demand, metrics: Arc::default() };
         let mut sort = Sort::new(Box::new(Reader { source, stand_ins, morsel: None }), spec, site);

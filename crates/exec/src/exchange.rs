@@ -1,0 +1,173 @@
+//! The exchange: gathers the copies of a pipeline into one stream, in table order if they keep it.
+//!
+//! Each worker fills a queue of its own. The morsels of one worker ascend, so the next rows in table order are always
+//! with the worker that is furthest behind.
+//!
+//! Memory: the queues together hold a sixteenth of the limit.
+
+use std::collections::VecDeque;
+use std::panic::resume_unwind;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+
+use parking_lot::{Condvar, Mutex};
+use tuff_buffer::Workspace;
+use tuff_types::{Batch, Bytes, Error, Progress, Result};
+
+use crate::operator::{BoxedOperator, Operator, detach};
+use crate::parallel::{copies, thread_error, worker_thread};
+
+/// More than this for a worker to run ahead gains nothing.
+const LONGEST_QUEUE: Bytes = Bytes::mib(8);
+
+pub struct Exchange {
+    /// Stays here if it cannot be forked.
+    input: BoxedOperator,
+    workspace: Workspace,
+    threads: usize,
+    running: Option<Running>,
+}
+
+struct Running {
+    shared: Arc<Shared>,
+    workers: Vec<JoinHandle<()>>,
+}
+
+struct Shared {
+    state: Mutex<State>,
+    changed: Condvar,
+    queue_bytes: usize,
+}
+
+struct State {
+    lanes: Vec<Lane>,
+    error: Option<Error>,
+    stopped: bool,
+}
+
+#[derive(Default)]
+struct Lane {
+    /// Each batch with its morsel and its size.
+    queue: VecDeque<(u64, Batch, usize)>,
+    bytes: usize,
+    /// The morsel that the worker has reached; always 0 if the order is not kept.
+    position: u64,
+    ended: bool,
+}
+
+impl Exchange {
+    pub fn new(input: BoxedOperator, workspace: &Workspace, threads: usize) -> Exchange {
+        Exchange { input, workspace: workspace.clone(), threads, running: None }
+    }
+}
+
+impl Operator for Exchange {
+    fn open(&mut self) -> Result<()> {
+        self.input.open()?;
+        let mut inputs = copies(detach(&mut self.input), self.threads);
+        if inputs.len() == 1 {
+            self.input = inputs.remove(0);
+            return Ok(());
+        }
+        let state = State { lanes: inputs.iter().map(|_| Lane::default()).collect(), error: None, stopped: false };
+        let queue_bytes = (self.workspace.limit().0 / 16 / inputs.len()).min(LONGEST_QUEUE.0);
+        let shared = Arc::new(Shared { state: Mutex::new(state), changed: Condvar::new(), queue_bytes });
+        let running = self.running.insert(Running { shared: shared.clone(), workers: Vec::new() });
+        for (lane, input) in inputs.into_iter().enumerate() {
+            let (worker, progress) = (Worker { shared: shared.clone(), lane }, self.workspace.progress().clone());
+            running.workers.push(worker_thread().spawn(move || worker.run(input, &progress)).map_err(thread_error)?);
+        }
+        Ok(())
+    }
+
+    fn next(&mut self) -> Result<Option<Batch>> {
+        let Some(running) = &mut self.running else { return self.input.next() };
+        let batch = running.shared.take()?;
+        if batch.is_none() {
+            running.workers.drain(..).for_each(|worker| worker.join().unwrap_or_else(|panic| resume_unwind(panic)));
+        }
+        Ok(batch)
+    }
+
+    fn close(&mut self) {
+        self.running = None;
+        self.input.close();
+    }
+}
+
+impl Shared {
+    fn take(&self) -> Result<Option<Batch>> {
+        let mut state = self.state.lock();
+        loop {
+            if let Some(error) = &state.error {
+                return Err(error.clone());
+            }
+            let live = state.lanes.iter_mut().filter(|lane| !lane.ended || !lane.queue.is_empty());
+            let turn = |lane: &&mut Lane| lane.queue.front().map_or((lane.position, true), |head| (head.0, false));
+            let Some(lane) = live.min_by_key(turn) else { return Ok(None) };
+            if let Some((_, batch, bytes)) = lane.queue.pop_front() {
+                lane.bytes -= bytes;
+                self.changed.notify_all();
+                return Ok(Some(batch));
+            }
+            self.changed.wait(&mut state);
+        }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.shared.state.lock().stopped = true;
+        self.shared.changed.notify_all();
+        // A worker's panic has been printed, and nobody wants its rows any more.
+        self.workers.drain(..).for_each(|worker| drop(worker.join()));
+    }
+}
+
+/// Ends its lane when dropped, so that even a panic leaves nobody waiting.
+struct Worker {
+    shared: Arc<Shared>,
+    lane: usize,
+}
+
+impl Worker {
+    fn run(self, mut input: BoxedOperator, progress: &Progress) {
+        if let Err(error) = self.pump(&mut input, progress) {
+            let mut state = self.shared.state.lock();
+            state.error.get_or_insert(error);
+            state.stopped = true;
+        }
+    }
+
+    fn pump(&self, input: &mut BoxedOperator, progress: &Progress) -> Result<()> {
+        while let Some(batch) = input.next()? {
+            progress.check()?;
+            let (position, batch) = (input.position().unwrap_or(0), batch.dense());
+            // A few strings can keep a whole page alive, so no batch counts as small.
+            let bytes = batch.bytes().max(16 << 10);
+            let mut state = self.shared.state.lock();
+            let is_full = |state: &mut State| !state.stopped && state.lanes[self.lane].bytes >= self.shared.queue_bytes;
+            self.shared.changed.wait_while(&mut state, is_full);
+            if state.stopped {
+                break;
+            }
+            let lane = &mut state.lanes[self.lane];
+            let moved = std::mem::replace(&mut lane.position, position) != position;
+            if !batch.is_empty() {
+                lane.queue.push_back((position, batch, bytes));
+                lane.bytes += bytes;
+            } else if !moved {
+                continue;
+            }
+            self.shared.changed.notify_all();
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        self.shared.state.lock().lanes[self.lane].ended = true;
+        self.shared.changed.notify_all();
+    }
+}

@@ -1,0 +1,204 @@
+//! The rows of one side in memory, with an index that gives each probe row a span of candidates.
+//!
+//! The algorithms differ in this index, and share all matching after it. Candidates for one key lie next to each other
+//! in `entries`, so there are no chains to follow, and a hot key costs only its own rows.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU8;
+
+use tuff_buffer::{Array, Budget, Cluster, Grant};
+use tuff_optimizer::physical::{Keep, Side};
+use tuff_types::{Batch, Column, Result};
+
+use super::hashed::Hashed;
+use super::keys::KeyColumn;
+use super::ranked::Ranked;
+use super::spec::{Band, JoinSpec};
+use crate::rows::{Route, Row};
+use crate::sort::{OrderKey, RowOrder, SortedRows};
+
+/// How candidates are to be found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Lookup {
+    /// By hash, or by the key itself where it is one integer of a small range.
+    Key,
+    /// By merging: the rows are in key order, and so are those of each probe batch.
+    Merge,
+    /// By binary search on the band's column.
+    Band,
+    /// Every row is a candidate.
+    All,
+}
+
+enum Index {
+    Hashed(Hashed),
+    Ranked(Ranked),
+    Merge,
+    /// The first entries, whose column is not NULL, are in its order.
+    Band(Band, usize),
+    All,
+}
+
+/// The entries that may match one probe row.
+#[derive(Clone, Copy, Default)]
+pub struct Span {
+    pub row: u32,
+    pub start: u32,
+    pub end: u32,
+}
+
+/// An entry is a row's address, under 16 bits that an index may use.
+pub const ADDRESS_BITS: u32 = 48;
+
+/// Clusters of rows by partition. Without partitioning there is one.
+pub type Parts = Vec<Vec<Arc<Cluster>>>;
+
+pub struct Table {
+    pub side: Side,
+    entries: Array<u64>,
+    index: Index,
+    /// One for each entry, if this side's rows are given out by their marks.
+    pub marks: Vec<AtomicU8>,
+    _marks_grant: Grant,
+    _parts: Parts,
+}
+
+pub fn count_rows(clusters: &[Arc<Cluster>]) -> usize {
+    clusters.iter().map(|cluster| cluster.rows).sum()
+}
+
+impl Table {
+    /// With a `route`, `parts` are its partitions. `threads` may work on them at once.
+    pub fn new(
+        spec: &JoinSpec,
+        side: Side,
+        parts: Parts,
+        route: Option<Route>,
+        lookup: Lookup,
+        threads: usize,
+        budget: &Budget,
+    ) -> Result<Table> {
+        let of = spec.side(side);
+        let rows = parts.iter().map(|part| count_rows(part)).sum();
+        let mut entries = budget.array(rows, "a join's table")?;
+        let mut in_order = |rows: &mut dyn Iterator<Item = Row>| {
+            entries.iter_mut().zip(rows).for_each(|(entry, row)| *entry = row.address());
+        };
+        let index = match (lookup, spec.band) {
+            (Lookup::Key, _) => match Ranked::new(spec, side, &parts, &mut entries, budget)? {
+                Some(ranked) => Index::Ranked(ranked),
+                None => Index::Hashed(Hashed::new(of, &parts, route, &mut entries, threads, budget)?),
+            },
+            (Lookup::Band, Some(band)) => {
+                let key = OrderKey { column: band.column, descending: false, nulls_first: false };
+                let order = RowOrder { layout: of.layout.clone(), keys: vec![key] };
+                let sorted = SortedRows::new(parts.concat(), &order, budget)?;
+                in_order(&mut (0..).map_while(|at| sorted.get(at)).map(|(_, row)| row));
+                let is_present = |at| sorted.get(at).is_some_and(|(_, row)| !of.layout.is_null(row, band.column));
+                Index::Band(band, bisect(0..rows, is_present))
+            }
+            _ => {
+                in_order(&mut parts.iter().flatten().flat_map(|cluster| of.layout.rows(cluster)));
+                if lookup == Lookup::Merge { Index::Merge } else { Index::All }
+            }
+        };
+        let marked = if of.keep == Keep::Nothing { 0 } else { rows };
+        let grant = budget.grant(marked, "a join's marks")?;
+        let marks = std::iter::repeat_with(AtomicU8::default).take(marked).collect();
+        Ok(Table { side, entries, index, marks, _marks_grant: grant, _parts: parts })
+    }
+
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub fn entries(&self) -> &[u64] {
+        &self.entries
+    }
+
+    pub fn ranked(&self) -> Option<&Ranked> {
+        if let Index::Ranked(ranked) = &self.index { Some(ranked) } else { None }
+    }
+
+    pub fn is_hashed(&self) -> bool {
+        matches!(self.index, Index::Hashed(_))
+    }
+
+    /// Whether the keys of all candidates are known to be equal to the probe row's.
+    pub fn is_exact(&self) -> bool {
+        matches!(self.index, Index::Ranked(_) | Index::Merge)
+    }
+
+    /// A function from a place to its row.
+    #[inline]
+    pub fn reader<'a>(&'a self) -> impl Fn(usize) -> Row<'a> + Copy {
+        let entries = self.entries();
+        // SAFETY: every entry was set to a row of `_parts`, which this table holds.
+        move |place| unsafe { Row::at(entries[place] & ((1 << ADDRESS_BITS) - 1)) }
+    }
+
+    pub fn rows(&self, places: impl Iterator<Item = u32>) -> Vec<Row<'_>> {
+        let row = self.reader();
+        places.map(|place| row(place as usize)).collect()
+    }
+
+    /// The spans that are not empty, in the order of the probe rows. `hashes` is needed if the table is hashed.
+    /// Rows with NULL keys may get spans; the caller drops them.
+    pub fn spans(&self, spec: &JoinSpec, probe: &Batch, keys: &[Column], hashes: &[u64]) -> Vec<Span> {
+        let each_row = |span: &mut dyn FnMut(usize) -> Range<usize>| {
+            let spans = (0..probe.len()).map(|row| (row, span(row))).filter(|(_, span)| !span.is_empty());
+            spans.map(|(row, span)| Span { row: row as u32, start: span.start as u32, end: span.end as u32 }).collect()
+        };
+        let (of, held, len) = (spec.side(self.side), self.reader(), self.len());
+        match &self.index {
+            _ if len == 0 => Vec::new(),
+            Index::Hashed(hashed) => hashed.spans(hashes, &self.entries),
+            Index::Ranked(ranked) => ranked.spans(&keys[0]),
+            Index::All => each_row(&mut |_| 0..len),
+            Index::Merge => {
+                let keys = KeyColumn::all(of, keys);
+                let order = |place: usize, row: usize| KeyColumn::compare_all(&keys, held(place), row);
+                let mut span = 0..0;
+                each_row(&mut |row| {
+                    if span.is_empty() || order(span.start, row).is_ne() {
+                        let start = gallop(span.end..len, |place| order(place, row).is_lt());
+                        span = start..gallop(start..len, |place| order(place, row).is_eq());
+                    }
+                    span.clone()
+                })
+            }
+            &Index::Band(band, present) => {
+                let bound = |at: usize| KeyColumn::new(&of.layout, band.column, &probe.column(at));
+                let (lower, upper) = (band.lower.map(bound), band.upper.map(bound));
+                each_row(&mut |row| {
+                    if [&lower, &upper].into_iter().flatten().any(|bound| bound.is_null(row)) {
+                        return 0..0;
+                    }
+                    let order = |bound: &KeyColumn, place: usize| bound.compare(held(place), row);
+                    let start = lower.as_ref().map_or(0, |lower| bisect(0..present, |at| order(lower, at).is_lt()));
+                    start..upper.as_ref().map_or(present, |upper| gallop(start..present, |at| order(upper, at).is_le()))
+                })
+            }
+        }
+    }
+}
+
+/// The first place in `range` that is not `before`, which holds for a prefix of it.
+pub fn bisect(mut range: Range<usize>, before: impl Fn(usize) -> bool) -> usize {
+    while !range.is_empty() {
+        let middle = range.start + range.len() / 2;
+        range = if before(middle) { middle + 1..range.end } else { range.start..middle };
+    }
+    range.start
+}
+
+/// The same as [`bisect`], but quicker when the place is near the start.
+fn gallop(mut range: Range<usize>, before: impl Fn(usize) -> bool) -> usize {
+    let mut step = 1;
+    while range.len() >= step && before(range.start + step - 1) {
+        range.start += step;
+        step *= 2;
+    }
+    bisect(range.start..range.end.min(range.start + step - 1), before)
+}

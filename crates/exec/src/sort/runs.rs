@@ -1,0 +1,273 @@
+//! Forming sorted runs out of one worker's part of the input, and merging them until one merge can take the rest.
+
+use std::sync::Arc;
+
+use tuff_expr::sieve::{KeyFilter, Members, Sieve};
+use tuff_optimizer::RunGeneration;
+use tuff_optimizer::cost::aggregate::COMBINED_PART;
+use tuff_optimizer::cost::sort::{ENTRY, lot_size, next_merge, next_run};
+use tuff_types::{Batch, Result, Value};
+
+use super::merge::{Cursor, Merge};
+use super::order::{RowOrder, SortedRows};
+use super::selection::Selection;
+use crate::aggregate::{Aggregation, Form, Streaming};
+use crate::rows::{RowBuffer, Run, Spool, Store};
+
+/// What can be dropped from a run as it is written.
+#[derive(Clone)]
+pub enum Reduction {
+    None,
+    /// All but the first rows. The sieve gets the last one's first key, which no later row need pass.
+    Top(usize, Arc<Sieve>),
+    /// The rows are partial groups, and those with equal keys become one.
+    Combine(Arc<Aggregation>),
+}
+
+/// Sorts rows, and writes them as runs, for one sort.
+#[derive(Clone)]
+pub struct RunWriter {
+    pub order: Arc<RowOrder>,
+    pub reduction: Reduction,
+}
+
+impl RunWriter {
+    fn write(&self, cursors: Vec<Cursor>, spool: &mut Spool, store: &Store) -> Result<()> {
+        let (mut merge, mut rows) = (Merge::new(cursors, &self.order, store)?, RowBuffer::default());
+        let (layout, mut size) = (&self.order.layout, store.batch_size());
+        match &self.reduction {
+            Reduction::None => {
+                while merge.fill(&mut rows, size)? {
+                    spool.extend(&rows, store)?;
+                }
+            }
+            Reduction::Top(count, sieve) => {
+                while spool.rows() < *count {
+                    size.rows = size.rows.min(count - spool.rows());
+                    if !merge.fill(&mut rows, size)? {
+                        return Ok(());
+                    }
+                    spool.extend(&rows, store)?;
+                }
+                if let (Some(last), Some(key)) = (rows.len().checked_sub(1), self.order.keys.first()) {
+                    let bound = layout.column(&[rows.row(last)], key.column).value(0);
+                    let (min, max) = if key.descending { (bound, Value::Null) } else { (Value::Null, bound) };
+                    if !(min.is_null() && max.is_null()) {
+                        sieve.set(Some(Arc::new(KeyFilter::new(min, max, key.nulls_first, Members::All))));
+                    }
+                }
+            }
+            Reduction::Combine(aggregation) => {
+                let (mut groups, mut more) = (Streaming::new(aggregation, &store.budget)?, true);
+                while more {
+                    more = merge.fill(&mut rows, size)?;
+                    groups.push(&rows.decode(layout), Form::Partial)?;
+                    if let Some(complete) = groups.take(!more, Form::Partial)? {
+                        rows.encode(layout, &complete)?;
+                        spool.extend(&rows, store)?;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn spill(&self, cursors: Vec<Cursor>, store: &Store) -> Result<Run> {
+        let mut spool = Spool::spilled(store);
+        self.write(cursors, &mut spool, store)?;
+        spool.finish()
+    }
+
+    /// Merges the smallest runs until at most `most` are left, or as many as there is room to read at once. Gives the
+    /// most times that any row has been merged.
+    pub fn merge_early(&self, runs: &mut Vec<Run>, most: usize, store: &Store) -> Result<u32> {
+        let mut levels: Vec<(Run, u32)> = runs.drain(..).map(|run| (run, 0)).collect();
+        loop {
+            let widest = levels.iter().map(|(run, _)| run.widest()).fold(store.cluster, usize::max);
+            let readable = store.budget.room().0 / widest;
+            let (fan_in, last_fan_in) = (readable.saturating_sub(1).clamp(2, most), readable.clamp(2, most));
+            if levels.len() <= last_fan_in {
+                break;
+            }
+            levels.sort_by_key(|(run, _)| std::cmp::Reverse(run.footprint(0)));
+            let smallest = levels.split_off(levels.len() - next_merge(levels.len(), fan_in, last_fan_in));
+            let level = smallest.iter().map(|(_, level)| level + 1).max().unwrap_or(0);
+            levels.push((self.spill(smallest.into_iter().map(|(run, _)| Cursor::run(run)).collect(), store)?, level));
+        }
+        let deepest = levels.iter().map(|(_, level)| *level).max().unwrap_or(0);
+        runs.extend(levels.into_iter().map(|(run, _)| run));
+        Ok(deepest)
+    }
+}
+
+/// One worker's rows. They gather unsorted in `open` until its memory is full.
+pub struct RunMaker {
+    writer: RunWriter,
+    store: Store,
+    open: Spool,
+    /// Rows that were sorted early, but are still in memory.
+    sorted: Vec<SortedRows>,
+    selection: Option<Selection>,
+    runs: Vec<Run>,
+    buffer: RowBuffer,
+    /// In bytes of memory: the input so far, and all that is expected.
+    seen: usize,
+    expected: f64,
+}
+
+impl RunMaker {
+    /// No more rows are sorted in one go, as that cannot be cancelled.
+    const LONGEST_SORT: usize = 1 << 22;
+    /// Runs are described outside the pool, so past this many they are merged before the input ends.
+    pub const MOST_RUNS: usize = 2048;
+
+    pub fn new(writer: &RunWriter, generation: RunGeneration, expected: f64, store: Store) -> RunMaker {
+        let selects = generation == RunGeneration::ReplacementSelection && matches!(writer.reduction, Reduction::None);
+        let selection = selects.then(|| Selection::new(&writer.order, &store));
+        let (open, sorted, runs, buffer) = Default::default();
+        RunMaker { writer: writer.clone(), store, open, sorted, selection, runs, buffer, seen: 0, expected }
+    }
+
+    fn memory(&self) -> usize {
+        self.store.budget.share().0
+    }
+
+    fn open_footprint(&self) -> usize {
+        self.open.memory() + self.open.rows() * ENTRY
+    }
+
+    /// Whether reduced rows are expected to be so few that they can stay in memory.
+    fn reduces_in_memory(&self) -> bool {
+        match self.writer.reduction {
+            Reduction::None => false,
+            Reduction::Top(count, _) => count <= self.open.rows() / COMBINED_PART,
+            Reduction::Combine(_) => true,
+        }
+    }
+
+    pub fn push(&mut self, batch: &Batch) -> Result<()> {
+        let mut buffer = std::mem::take(&mut self.buffer);
+        buffer.encode(&self.writer.order.layout, batch)?;
+        let mut done = 0;
+        loop {
+            let added = self.open.try_extend(&buffer, done..buffer.len());
+            self.seen += buffer.slice(done..done + added).len() + added * ENTRY;
+            done += added;
+            if done == buffer.len() {
+                break;
+            }
+            let least = buffer.slice(done..done + 1).len();
+            let growth = self.open.growth(least, &self.store);
+            self.make_room(growth + growth / least * ENTRY)?;
+            self.open.grow(least, &self.store)?;
+        }
+        self.buffer = buffer;
+        if self.store.force_spill() {
+            self.spill_until(|_| usize::MAX)?;
+        } else if matches!(self.writer.reduction, Reduction::Top(..)) && self.reduces_in_memory() {
+            // The sooner there is a bound, the fewer rows get this far.
+            self.reduce()?;
+        }
+        Ok(())
+    }
+
+    fn make_room(&mut self, bytes: usize) -> Result<()> {
+        let (memory, cluster) = (self.memory(), self.store.cluster);
+        if self.selection.is_some() {
+            if self.open_footprint() + bytes > lot_size(memory) {
+                self.spill_until(|_| 0)?;
+            }
+            return Ok(());
+        }
+        let reserve = if self.reduces_in_memory() { memory / COMBINED_PART } else { cluster };
+        if self.store.budget.has_room(bytes + self.open.rows() * ENTRY + reserve) {
+            if self.open.rows() >= Self::LONGEST_SORT {
+                let rows = self.sort_front(usize::MAX)?;
+                self.sorted.push(rows);
+            }
+        } else if self.reduces_in_memory() {
+            self.reduce()?;
+        } else if self.open.rows() + self.sorted.len() > 0 {
+            let for_merging = (self.runs.len() + 1) * cluster;
+            self.spill_front(
+                next_run(self.seen as f64, self.expected + for_merging as f64, memory as f64) as usize + bytes,
+            )?;
+        }
+        if self.runs.len() >= Self::MOST_RUNS {
+            self.spill_front(usize::MAX)?;
+            self.writer.merge_early(&mut self.runs, Self::MOST_RUNS / 2, &self.store)?;
+        }
+        Ok(())
+    }
+
+    /// Sorts the oldest open rows: those that take `bytes` of memory.
+    fn sort_front(&mut self, mut bytes: usize) -> Result<SortedRows> {
+        let clusters = self.open.take_front(|cluster| {
+            bytes = bytes.saturating_sub(cluster.size() + cluster.rows * ENTRY);
+            bytes == 0
+        });
+        SortedRows::new(clusters.into_iter().map(Arc::new).collect(), &self.writer.order, &self.store.budget)
+    }
+
+    /// Takes out the rows sorted early, and `bytes` of the open ones.
+    fn take_sorted(&mut self, bytes: usize) -> Result<Vec<Cursor>> {
+        let front = (self.open.rows() > 0).then(|| self.sort_front(bytes)).transpose()?;
+        Ok(self.sorted.drain(..).chain(front).map(Cursor::sorted).collect())
+    }
+
+    fn spill_front(&mut self, bytes: usize) -> Result<()> {
+        let cursors = self.take_sorted(bytes)?;
+        let run = self.writer.spill(cursors, &self.store)?;
+        self.runs.extend((!run.is_empty()).then_some(run));
+        Ok(())
+    }
+
+    /// Replaces all rows by their reduction, which becomes a run if it is too large to stay.
+    fn reduce(&mut self) -> Result<()> {
+        let (cursors, mut reduced) = (self.take_sorted(usize::MAX)?, Spool::default());
+        self.writer.write(cursors, &mut reduced, &self.store.part(self.memory() / COMBINED_PART))?;
+        if reduced.memory() + reduced.rows() * ENTRY > self.memory() / COMBINED_PART {
+            reduced.spill(&self.store)?;
+        }
+        if reduced.is_spilled() {
+            self.runs.push(reduced.finish()?)
+        } else {
+            self.open = reduced
+        }
+        Ok(())
+    }
+
+    /// Writes rows until the memory that `wanted` asks, given the runs so far, is free.
+    fn spill_until(&mut self, wanted: impl Fn(&[Run]) -> usize) -> Result<()> {
+        let (budget, cluster) = (self.store.budget.clone(), self.store.cluster);
+        if let Some(mut selection) = self.selection.take() {
+            let lot = self.sort_front(usize::MAX)?;
+            selection.add(&lot)?;
+            drop(lot);
+            // A lot is in memory twice while it is being added.
+            let for_lots = 2 * lot_size(self.memory());
+            selection.write_until(&mut self.runs, |runs| budget.has_room(wanted(runs).max(for_lots)))?;
+            self.selection = Some(selection);
+            return Ok(());
+        }
+        let needed = wanted(&self.runs).saturating_add(self.open.rows() * ENTRY);
+        if !budget.has_room(needed) {
+            self.spill_front((needed - budget.room().0).saturating_add(cluster))?;
+        }
+        Ok(())
+    }
+
+    /// The rows left in memory, and the runs on tape. As much stays as leaves a cluster free for reading each run.
+    pub fn finish(mut self) -> Result<(Vec<Cursor>, Vec<Run>)> {
+        let (cluster, selects) = (self.store.cluster, self.selection.is_some());
+        let for_merging = |runs: &[Run]| runs.iter().map(|run| run.widest().max(cluster)).sum::<usize>();
+        if selects || !self.runs.is_empty() {
+            self.spill_until(|runs| for_merging(runs) + usize::from(selects) * cluster)?;
+        }
+        let held = match self.selection.take() {
+            Some(selection) => selection.finish(&mut self.runs)?,
+            None => self.take_sorted(usize::MAX)?,
+        };
+        Ok((held, self.runs))
+    }
+}
