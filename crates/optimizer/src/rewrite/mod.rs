@@ -26,6 +26,7 @@ mod projections;
 mod properties;
 mod prune;
 mod pushdown;
+mod row_not_in;
 mod scalar;
 mod set_operations;
 mod simplify;
@@ -78,6 +79,7 @@ impl Driver<'_> {
         if self.has(is_join) {
             self.rule("join kinds", |plan, _| join_kinds::simplify_join_kind(plan));
             self.place_conditions();
+            self.rule_if(is_not_in, "row NOT IN", row_not_in::split_row_not_in);
         }
         if self.has(is_with) {
             self.rule("inlining", ctes::inline_if_cheap);
@@ -152,6 +154,10 @@ fn is_join(node: &Plan) -> bool {
 
 fn is_outer_join(node: &Plan) -> bool {
     matches!(node, Plan::Join { kind: JoinKind::Left | JoinKind::Right | JoinKind::Full, .. })
+}
+
+fn is_not_in(node: &Plan) -> bool {
+    matches!(node, Plan::Join { kind: JoinKind::NullAwareAnti { .. }, .. })
 }
 
 fn is_dependent(node: &Plan) -> bool {

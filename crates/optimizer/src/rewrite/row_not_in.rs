@@ -1,0 +1,53 @@
+//! Gives `(a, b) NOT IN (SELECT x, y ...)` keys to join on.
+//!
+//! A NULL on either side agrees with everything, so the test as a whole suits no hash table, and would be tried on
+//! every pair of rows. But rows with NULLs are usually few, and only they need that. The left rows go through three
+//! joins:
+//!
+//! 1. an anti join on `a = x AND b = y`,
+//! 2. the whole test, against the right rows that have a NULL,
+//! 3. the whole test, for the left rows that have a NULL. The key `has NULL = true` keeps the others out.
+
+use std::mem;
+
+use tuff_expr::{CompareOp, Expr, Op};
+use tuff_plan::{ColumnIds, JoinKind, Plan};
+use tuff_types::DataType;
+
+use super::scalar::{comparison, equality_sides, replace_columns, uses, within};
+use super::tree::{outputs, reader, with, with_new_ids};
+
+pub fn split_row_not_in(mut plan: Plan, ids: &mut ColumnIds) -> Plan {
+    let Plan::Join { kind: JoinKind::NullAwareAnti { test }, left, right, conditions, .. } = &mut plan else {
+        return plan;
+    };
+    let right_columns = outputs(right);
+    let sides = |term| equality_sides(term, |a, b| !uses(a, &right_columns) && within(b, &right_columns));
+    let pairs: Option<Vec<_>> = test.args.iter().map(|term| sides(term).filter(|_| term.is_strict())).collect();
+    let Some(pairs) = pairs.filter(|_| test.op == Op::And && conditions.is_empty()) else { return plan };
+    let left_has_null = Expr::or(pairs.iter().map(|pair| pair.0.clone().is_null()).collect());
+    let right_has_null = Expr::or(pairs.iter().map(|pair| pair.1.clone().is_null()).collect());
+
+    let (id, always) = (ids.fresh_cte(), ids.var("always", DataType::Boolean));
+    let rows = reader(id, right);
+    let joins = [
+        (rows.clone(), test.args.clone()),
+        (rows.clone().filter(vec![right_has_null]), vec![is_not_false(test)]),
+        (
+            rows.extend(vec![(always.id, Expr::boolean(true))]),
+            vec![comparison(CompareOp::Eq, left_has_null, always.expr()), is_not_false(test)],
+        ),
+    ];
+    let body = joins.into_iter().fold(mem::take(&mut **left), |left, (right, mut conditions)| {
+        let (old, right) = (right.columns(), with_new_ids(right, ids));
+        let new = right.columns();
+        let renamed = |id| old.iter().position(|var| var.id == id).map(|at| new[at].expr());
+        conditions.iter_mut().for_each(|condition| replace_columns(condition, &renamed));
+        left.join(JoinKind::Anti, right, conditions)
+    });
+    with(id, mem::take(right), body)
+}
+
+fn is_not_false(test: &Expr) -> Expr {
+    comparison(CompareOp::Distinct, test.clone(), Expr::boolean(false))
+}
