@@ -17,6 +17,7 @@ mod prune;
 mod sample;
 mod scan;
 mod table;
+mod text;
 mod writer;
 
 pub use options::FileSpec;

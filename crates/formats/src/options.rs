@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use tuff_types::{Error, Result};
+use tuff_types::{DataType, Error, Field, Result};
 
 #[derive(Clone, Copy, Debug)]
 pub struct FileSpec<'a> {
@@ -113,6 +113,13 @@ impl<'a> Options<'a> {
         self.parsed(names, "one ASCII character", one_byte)
     }
 
+    /// A list such as `id bigint, "unit price" numeric(9, 2)`. Empty if the option is not given.
+    pub fn fields(&mut self, names: &'static [&'static str]) -> Result<Vec<Field>> {
+        Ok(self
+            .parsed(names, "a list of names and types, as in 'id bigint, zip text'", parse_fields)?
+            .unwrap_or_default())
+    }
+
     /// `Some(None)` if no compression is asked for.
     pub fn codec(&mut self) -> Result<Option<Option<Codec>>> {
         self.parsed(&["compression"], "gzip, zstd or none", |value| match value.to_ascii_lowercase().as_str() {
@@ -141,4 +148,50 @@ pub fn one_byte(value: &str) -> Option<u8> {
         &[byte] => Some(byte),
         _ => None,
     }
+}
+
+fn parse_fields(list: &str) -> Option<Vec<Field>> {
+    let (mut in_quotes, mut in_brackets) = (false, false);
+    let ends_item = |character: char| {
+        in_quotes ^= character == '"';
+        in_brackets = !in_quotes && (character == '(' || (in_brackets && character != ')'));
+        character == ',' && !in_quotes && !in_brackets
+    };
+    // A name may have spaces, so it ends at the first space that a type follows.
+    let field = |item: &str| {
+        item.match_indices(' ').find_map(|(at, _)| {
+            let name = item[..at].trim();
+            let name = name.strip_prefix('"').and_then(|inner| inner.strip_suffix('"')).unwrap_or(name);
+            Some(Field::new(name, parse_type(&item[at..])?))
+        })
+    };
+    list.split(ends_item).map(str::trim).map(field).collect()
+}
+
+fn parse_type(text: &str) -> Option<DataType> {
+    let text = text.trim().to_ascii_lowercase();
+    if let Some(("decimal" | "numeric", digits)) = text.split_once('(').map(|(name, rest)| (name.trim(), rest)) {
+        let digits = digits.strip_suffix(')')?;
+        let (precision, scale) = digits.split_once(',').unwrap_or((digits, "0"));
+        let (precision, scale) = (precision.trim().parse().ok()?, scale.trim().parse().ok()?);
+        let fits = (1..=DataType::MAX_PRECISION).contains(&precision) && scale <= precision;
+        return fits.then_some(DataType::decimal(precision, scale));
+    }
+    Some(match text.as_str() {
+        "boolean" | "bool" => DataType::Boolean,
+        "smallint" | "int2" => DataType::SmallInt,
+        "integer" | "int" | "int4" => DataType::Integer,
+        "bigint" | "int8" => DataType::BigInt,
+        "real" | "float4" => DataType::Real,
+        "double precision" | "double" | "float" | "float8" => DataType::Double,
+        "text" | "varchar" => DataType::Text,
+        "bytea" => DataType::Bytea,
+        "date" => DataType::Date,
+        "time" => DataType::Time,
+        "timestamp" => DataType::Timestamp,
+        "timestamptz" | "timestamp with time zone" => DataType::TimestampTz,
+        "interval" => DataType::Interval,
+        "uuid" => DataType::Uuid,
+        _ => return None,
+    })
 }

@@ -52,7 +52,7 @@ impl Sampler {
     /// `None` if the column is unreadable, empty, or far wider than its file let on.
     fn draw(&self, field: usize) -> Result<Option<Column>> {
         let files = &*self.files;
-        if files.holders(field).any(|(file, column)| file.columns()[column].refusal.is_some()) {
+        if files.refusal(field).is_some() {
             return Ok(None);
         }
         let members = files.members.iter().step_by(files.members.len().div_ceil(MOST_FILES));

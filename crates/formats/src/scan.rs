@@ -60,16 +60,14 @@ impl FileScan {
         let filters = request.filters.into_iter().map(filter).collect();
         let sieves = request.sieves.into_iter().map(|(field, sieve)| (slot(&mut fields, field), sieve)).collect();
 
+        if let Some(refusal) = fields.iter().find_map(|&field| files.refusal(field)) {
+            return Err(refusal);
+        }
         let (mut pieces, mut bytes) = (0, 1);
-        for Member { file, columns } in &files.members {
+        for Member { file, columns } in files.members.iter().take(threads) {
             let used: Vec<_> = fields.iter().filter_map(|&field| columns[field]).collect();
-            if let Some(refusal) = used.iter().find_map(|&column| file.columns()[column].refusal.clone()) {
-                return Err(in_file(file.name(), refusal));
-            }
-            if pieces < threads {
-                let demand = file.demand(&used, &means.budget).map_err(|error| in_file(file.name(), error))?;
-                (pieces, bytes) = (pieces + demand.pieces, bytes.max(demand.bytes_per_reader));
-            }
+            let demand = file.demand(&used, &means.budget).map_err(|error| in_file(file.name(), error))?;
+            (pieces, bytes) = (pieces + demand.pieces, bytes.max(demand.bytes_per_reader));
         }
         let readers = threads.min(pieces).min(request.memory.0 / bytes).max(1);
         means.progress.expect_rows(files.rows() as u64);

@@ -6,14 +6,15 @@ use std::sync::{Arc, OnceLock};
 use tuff_buffer::Workspace;
 use tuff_expr::scan::{ScanRequest, Source};
 use tuff_expr::stats::ColumnStats;
-use tuff_types::{Batch, Bytes, DataType, Error, Field, Result, Rows};
+use tuff_types::{Batch, Bytes, DataType, Error, ErrorKind, Field, Result, Rows};
 
 use crate::file::{DataFile, FileColumn, Means};
 use crate::input::{Input, OpenFile, in_file};
-use crate::options::{FileSpec, Format};
+use crate::options::{FileSpec, Format, Options};
 use crate::parquet::{self, ParquetFile};
 use crate::sample::Sampler;
-use crate::{paths, scan};
+use crate::text::stream::TextStream;
+use crate::{csv, json, paths, scan};
 
 pub struct FileTable {
     name: String,
@@ -49,7 +50,13 @@ impl FileTable {
     pub fn open(spec: FileSpec, target: &[Field], workspace: &Workspace) -> Result<FileTable> {
         let means = means(workspace);
         let paths = paths::expand(spec.path)?;
-        let opening = Opening { options: spec.options, target, files: paths.len(), means: &means };
+        let (named, options): (Vec<_>, Vec<_>) = spec.options.iter().cloned().partition(|(name, _)| name == "columns");
+        let named = Options::new(&named).fields(&["columns"])?;
+        if !named.is_empty() && !target.is_empty() {
+            return Err(Error::invalid("COPY takes its columns from the table, not from the option columns"));
+        }
+        let target = if named.is_empty() { target } else { &named };
+        let opening = Opening { options: &options, target, files: paths.len(), means: &means };
         let mut files = Vec::new();
         for path in &paths {
             means.progress.check()?;
@@ -58,6 +65,9 @@ impl FileTable {
         }
         let files =
             Arc::new(if target.is_empty() { Files::by_name(files)? } else { Files::for_target(files, target)? });
+        if files.fields.is_empty() {
+            return Err(Error::new(ErrorKind::Format, format!("\"{}\" is empty, so it has no columns", spec.path)));
+        }
         Ok(FileTable {
             name: spec.path.into(),
             stats: vec![OnceLock::new(); files.fields.len()],
@@ -118,16 +128,26 @@ pub(crate) fn means(workspace: &Workspace) -> Means {
 }
 
 fn open(input: Input, format: Option<Format>, opening: Opening) -> Result<Arc<dyn DataFile>> {
-    Ok(match format.map_or_else(|| guess_format(&input.open()?), Ok)? {
+    Ok(match format.map_or_else(|| guess_format(&input.open()?, opening.means), Ok)? {
         Format::Parquet => Arc::new(ParquetFile::open(input, opening)?),
-        format => return Err(Error::unsupported(format_args!("{format:?}"))),
+        Format::Json | Format::JsonLines => Arc::new(json::open(input, opening)?),
+        format @ (Format::Csv | Format::Tsv) => Arc::new(csv::open(input, format, opening)?),
     })
 }
 
-fn guess_format(file: &OpenFile) -> Result<Format> {
-    let mut head = vec![0; file.len().min(4) as usize];
-    file.read(0, &mut head)?;
-    Ok(if head == parquet::MAGIC { Format::Parquet } else { Format::Csv })
+/// For a pipe, or a file whose extension says nothing.
+fn guess_format(file: &OpenFile, means: &Means) -> Result<Format> {
+    let mut head = [0; 256];
+    file.read(0, &mut head[..file.len().min(4) as usize])?;
+    if head.starts_with(parquet::MAGIC) {
+        return Ok(Format::Parquet);
+    }
+    let len = TextStream::new(file.clone(), Some(encoding_rs::UTF_8), &means.budget)?.read(&mut head)?;
+    let mut marks = head[..len].iter().filter(|byte| !byte.is_ascii_whitespace());
+    Ok(match (marks.next(), marks.next()) {
+        (Some(b'{'), Some(b'"' | b'}')) | (Some(b'['), Some(b'{' | b'[' | b']' | b'"')) => Format::Json,
+        _ => Format::Csv,
+    })
 }
 
 impl Files {
@@ -190,6 +210,13 @@ impl Files {
             Ok(Member { file, columns })
         };
         Ok(Files { fields: target.to_vec(), members: files.into_iter().map(member).collect::<Result<_>>()? })
+    }
+
+    /// Why a field cannot be read, if it cannot. Whatever doubt there is about some text, it can be read as text.
+    pub fn refusal(&self, field: usize) -> Option<Error> {
+        let as_text = self.fields[field].data_type == DataType::Text;
+        let mut holders = self.holders(field).filter(|(file, _)| !(as_text && file.is_text()));
+        holders.find_map(|(file, column)| Some(in_file(file.name(), file.columns()[column].refusal.clone()?)))
     }
 
     pub fn rows(&self) -> f64 {

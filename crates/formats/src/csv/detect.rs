@@ -1,0 +1,279 @@
+//! Works out a CSV file's dialect, and where its table starts, from its first rows.
+
+use std::collections::HashMap;
+
+use tuff_types::{DataType, Field, text};
+
+use super::dialect::Dialect;
+use crate::text::blocks::Block;
+use crate::text::cell::{Cell, Kind};
+use crate::text::guess::{Conventions, Guess};
+
+/// Rows enough to judge a dialect by.
+const MOST_ROWS: usize = 400;
+/// No title or export note is taken to be longer.
+const LONGEST_PREAMBLE: usize = 40;
+
+/// The parts of a dialect that options have settled.
+#[derive(Clone, Copy, Default)]
+pub struct Given {
+    pub delimiter: Option<u8>,
+    pub quote: Option<Option<u8>>,
+    pub escape: Option<u8>,
+    pub trim: Option<bool>,
+    pub header: Option<bool>,
+    /// Whether the table is known to start at the first row.
+    pub starts_at_once: bool,
+}
+
+/// The first rows of a file, as one dialect reads them. Empty rows are left out.
+pub struct Head<'a> {
+    pub dialect: Dialect,
+    text: &'a [u8],
+    rows: Vec<Row>,
+    /// Whether no fault of quoting stopped the reading.
+    sound: bool,
+    /// The commonest number of fields, and the share of rows that have it.
+    width: usize,
+    regularity: f64,
+}
+
+struct Row {
+    start: usize,
+    end: usize,
+    cells: Vec<Cell>,
+    follows_gap: bool,
+}
+
+/// Where the table is.
+pub struct Layout {
+    /// The header's cells; none if there is no header.
+    pub names: Vec<String>,
+    pub width: usize,
+    /// Of the first row of data.
+    pub start: usize,
+}
+
+impl<'a> Head<'a> {
+    /// Tries each likely dialect on `block`, and keeps the one that makes the most regular table.
+    pub fn best(block: &'a Block, given: Given, usual: u8, target: &[Field]) -> Head<'a> {
+        let others = b",\t;|".iter().copied().filter(|&other| other != usual);
+        let delimiters: Vec<u8> =
+            given.delimiter.map_or_else(|| [usual].into_iter().chain(others).collect(), |it| vec![it]);
+        let heads = delimiters.into_iter().map(|delimiter| Head::best_quoting(block, given, delimiter));
+        let rank = |head: &Head| {
+            let is_table = head.width > 1 && head.regularity >= 0.25;
+            let fills_target = head.width == target.len() && head.regularity == 1.0 && head.sound;
+            // What COPY reads by default is settled by the table that it fills, not by what looks best.
+            let is_default = fills_target && head.dialect.delimiter == usual;
+            // Where commas are decimal marks they too look regular, but they cut numbers and text in odd places.
+            let typed = if is_table { head.typed_share() } else { 0.0 };
+            (
+                is_default,
+                fills_target,
+                is_table,
+                head.sound,
+                if is_table { head.regularity } else { 0.0 },
+                typed,
+                head.width,
+            )
+        };
+        heads.reduce(|best, next| if rank(&next) > rank(&best) { next } else { best }).expect("a delimiter")
+    }
+
+    fn best_quoting(block: &'a Block, given: Given, delimiter: u8) -> Head<'a> {
+        let quote = given.quote.unwrap_or(Some(b'"'));
+        let escape = given.escape.filter(|&escape| quote.is_some_and(|quote| quote != escape));
+        let mut usual = Dialect { delimiter, quote, escape, trim: given.trim.unwrap_or(true) };
+        let mut best = Head::new(block, usual);
+        if given.trim.is_none() && !best.is_padded() {
+            usual.trim = false;
+            best = Head::new(block, usual);
+        }
+        if best.sound && best.regularity == 1.0 {
+            return best;
+        }
+        let rivals = [
+            (given.escape.is_none() && quote.is_some()).then_some(Dialect { escape: Some(b'\\'), ..usual }),
+            given.quote.is_none().then_some(Dialect { quote: Some(b'\''), ..usual }),
+            (given.quote.is_none() && delimiter == b'\t').then_some(Dialect { quote: None, escape: None, ..usual }),
+        ];
+        for rival in rivals.into_iter().flatten().map(|dialect| Head::new(block, dialect)) {
+            // A rival that quotes nothing would pass off a file with a broken quote as whole.
+            let is_used =
+                rival.dialect.quote.is_none() || rival.cells().any(|cell| cell.kind() != Kind::Bare && !cell.is_null());
+            if is_used && rival.sound && (!best.sound || rival.regularity > best.regularity) && rival.regularity > 0.9 {
+                best = rival;
+            }
+        }
+        best
+    }
+
+    fn new(block: &'a Block, dialect: Dialect) -> Head<'a> {
+        let text = if block.last { &block.text[..] } else { &block.text[..dialect.whole_records(&block.text)] };
+        let (mut fields, mut rows, mut sound, mut follows_gap) = (dialect.fields(text, 0), Vec::new(), true, false);
+        while sound && !fields.is_done() && rows.len() < MOST_ROWS {
+            let (start, mut cells) = (fields.at, Vec::new());
+            sound = fields.next_record(&mut cells).is_ok();
+            let is_empty =
+                cells.iter().all(|cell| cell.kind() != Kind::Quoted && cell.of(text).trim_ascii().is_empty());
+            if sound && !is_empty {
+                rows.push(Row { start, end: fields.at, cells, follows_gap });
+            }
+            follows_gap = is_empty;
+        }
+        let mut counts = HashMap::new();
+        rows.iter().for_each(|row| *counts.entry(row.cells.len()).or_insert(0) += 1);
+        let (count, width) = counts.into_iter().map(|(width, count)| (count, width)).max().unwrap_or((0, 0));
+        Head { dialect, text, regularity: count as f64 / rows.len().max(1) as f64, rows, sound, width }
+    }
+
+    pub fn has_rows(&self) -> bool {
+        !self.rows.is_empty() || !self.sound
+    }
+
+    fn cells(&self) -> impl Iterator<Item = Cell> {
+        self.rows.iter().flat_map(|row| row.cells.iter().copied())
+    }
+
+    /// Whether a space follows every delimiter, as it does where people type them.
+    fn is_padded(&self) -> bool {
+        let rows = self.rows.iter().filter(|row| row.cells.len() == self.width);
+        let mut later = rows.flat_map(|row| &row.cells[1..]).filter(|cell| !cell.is_null()).peekable();
+        let follows_space = |cell: &Cell| self.text[cell.start() - 1 - usize::from(cell.kind() != Kind::Bare)] == b' ';
+        self.dialect.delimiter != b' ' && later.peek().is_some() && later.all(follows_space)
+    }
+
+    fn value(&self, cell: Cell) -> &[u8] {
+        cell.of(self.text).trim_ascii()
+    }
+
+    fn are_typed(&self, cells: impl IntoIterator<Item = Cell>) -> bool {
+        let (mut guess, mut scratch) = (Guess::new(Conventions::default()), Vec::new());
+        let values = cells.into_iter().map(|cell| self.value(cell)).filter(|value| !value.is_empty());
+        values.for_each(|value| guess.observe(value, || None, &mut scratch));
+        guess.is_typed()
+    }
+
+    fn typed_share(&self) -> f64 {
+        let some = || self.rows.iter().rev().take(8).flat_map(|row| &row.cells);
+        some().filter(|&&cell| self.are_typed([cell])).count() as f64 / some().count().max(1) as f64
+    }
+
+    fn filled(&self, row: &Row) -> usize {
+        row.cells.iter().filter(|&&cell| !self.value(cell).is_empty()).count()
+    }
+
+    /// The fields up to the last that holds anything.
+    fn used(&self, row: &Row) -> usize {
+        row.cells.iter().rposition(|&cell| !self.value(cell).is_empty()).map_or(0, |at| at + 1)
+    }
+
+    fn names(&self, row: &Row) -> Vec<String> {
+        let name = |cell: &Cell| {
+            let mut name = Vec::new();
+            match cell.kind() {
+                Kind::Escaped => self.dialect.unescape(cell.of(self.text), &mut name),
+                _ => name.extend_from_slice(cell.of(self.text)),
+            }
+            String::from_utf8_lossy(&name).trim().to_owned()
+        };
+        row.cells.iter().map(name).collect()
+    }
+
+    pub fn layout(&self, given: Given, target: &[Field]) -> Layout {
+        let Some(first) = self.rows.first() else {
+            return Layout {
+                names: Vec::new(),
+                width: if self.has_rows() { target.len().max(1) } else { 0 },
+                start: 0,
+            };
+        };
+        let is_header = |index: usize| match given.header {
+            Some(header) => header,
+            None if target.is_empty() => self.looks_like_header(index),
+            None => self.names_target(index, target) || self.misfits_target(index, target),
+        };
+        let below_preamble = || {
+            let found = (1..self.rows.len().min(LONGEST_PREAMBLE)).find(|&index| self.ends_preamble(index))?;
+            (is_header(found) && (target.is_empty() || self.names_target(found, target))).then_some(found)
+        };
+        let header = below_preamble().filter(|_| !given.starts_at_once).or(is_header(0).then_some(0));
+
+        // A delimiter at the end of each line makes no column.
+        let used = self.rows[header.unwrap_or(0)..].iter().map(|row| self.used(row)).max().unwrap_or(1).max(1);
+        match header.map(|index| &self.rows[index]) {
+            Some(row) => {
+                let width = row.cells.len().min(used);
+                Layout { names: self.names(row)[..width].into(), width, start: row.end }
+            }
+            None if !target.is_empty() && used <= target.len() => {
+                Layout { names: Vec::new(), width: target.len(), start: 0 }
+            }
+            None => {
+                let width = self.width.max(first.cells.len());
+                Layout { names: Vec::new(), width: if used + 1 == width { used } else { width }, start: 0 }
+            }
+        }
+    }
+
+    /// Whether the rows above this one are a title or notes, and it names the columns.
+    fn ends_preamble(&self, index: usize) -> bool {
+        let (above, row) = (&self.rows[..index], &self.rows[index]);
+        let (filled, used) = (self.filled(row), self.rows[index..].iter().map(|row| self.used(row)).max().unwrap_or(0));
+        let (unlike, alike) = self.compare_with_data(index);
+        let is_proven = unlike > 0 && alike == 0;
+        let is_note = |note: &Row| match self.filled(note) {
+            _ if self.text[note.start] == b'#' && is_proven => true,
+            // With one field too few it is more likely a header that lacks a name for the rows' labels.
+            some if note.cells.len() < row.cells.len() => some == 1 || is_proven || row.follows_gap,
+            1 => is_proven || row.follows_gap || filled > 2,
+            some => is_proven && (some < filled || row.follows_gap),
+        };
+        filled > 1 && filled + 1 >= used && alike == 0 && above.iter().all(is_note)
+    }
+
+    /// Of a row's cells: how many are text above a column of another type, and how many are not text at all.
+    fn compare_with_data(&self, index: usize) -> (usize, usize) {
+        let (mut unlike, mut alike) = (0, 0);
+        for (column, &cell) in
+            self.rows[index].cells.iter().enumerate().filter(|(_, cell)| !self.value(**cell).is_empty())
+        {
+            let below = self.rows[index + 1..].iter().take(50).filter_map(|row| row.cells.get(column).copied());
+            if self.are_typed([cell]) {
+                alike += 1;
+            } else if self.are_typed(below) {
+                unlike += 1;
+            }
+        }
+        (unlike, alike)
+    }
+
+    /// Most files have a header, so a row of nothing but text is taken for one.
+    fn looks_like_header(&self, index: usize) -> bool {
+        let (unlike, alike) = self.compare_with_data(index);
+        let years: Vec<i64> =
+            self.rows[index].cells.iter().filter_map(|&cell| text::parse_int(self.value(cell))).collect();
+        let are_years = years.len() == alike.max(2)
+            && years.len() < self.rows[index].cells.len()
+            && years.iter().all(|year| (1800..2200).contains(year))
+            && years.is_sorted_by(|a, b| a < b);
+        unlike >= alike || are_years
+    }
+
+    fn names_target(&self, index: usize, target: &[Field]) -> bool {
+        let names = self.names(&self.rows[index]);
+        let found = target.iter().filter(|field| names.iter().any(|name| name.eq_ignore_ascii_case(&field.name)));
+        2 * found.count() > target.len()
+    }
+
+    /// Whether the row has a word wherever the target needs something else.
+    fn misfits_target(&self, index: usize, target: &[Field]) -> bool {
+        let typed = self.rows[index].cells.iter().zip(target).filter(|(_, field)| field.data_type != DataType::Text);
+        let mut misfits = typed.map(|(&cell, field)| {
+            let value = self.value(cell);
+            !cell.is_null() && !self.are_typed([cell]) && text::parse_value(value, field.data_type).is_err()
+        });
+        self.rows.len() > 1 && misfits.next() == Some(true) && misfits.all(|misfit| misfit)
+    }
+}
