@@ -97,6 +97,9 @@ pub(crate) fn connective(terms: &[Expr], decisive: bool, batch: &Batch) -> Resul
 
 /// A column of `len` rows in which each piece's values stand at its rows. Copies no string.
 pub fn interleave(pieces: &[(Vec<u32>, Column)], len: usize) -> Column {
+    if pieces.iter().all(|(_, values)| values.as_constant().is_some_and(Value::is_null)) {
+        return Column::constant(Value::Null, len);
+    }
     let data = match widest(pieces.iter().map(|(_, values)| values)) {
         Physical::Strings if pieces.iter().all(|(_, values)| values.as_constant().is_some()) => {
             let mut codes = vec![0; len];

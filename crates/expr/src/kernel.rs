@@ -50,7 +50,7 @@ impl<'a> Call<'a> {
     }
 
     pub fn map<A: Args<'a>, R: Output>(&self, mut f: impl FnMut(A) -> Result<R>) -> Result<Column> {
-        self.rows::<R>(|row, out| Ok(f(A::read(self.args, row))?.push(out)))
+        self.rows::<R>(|row, out| Ok(f(A::read(self.args, row))?.append_to(out)))
     }
 
     /// For a function that appends its text or bytes to an empty vector.
@@ -60,7 +60,7 @@ impl<'a> Call<'a> {
             text.clear();
             f(A::read(self.args, row), &mut text)?;
             check_size(text.len())?;
-            Ok(text.as_slice().push(out))
+            Ok(text.as_slice().append_to(out))
         })
     }
 
@@ -77,6 +77,25 @@ impl<'a> Call<'a> {
             out.push_unused();
         }
         Ok(narrowed(out.into_column(), self.expr.data_type.physical()).with_nulls(nulls_from(&valid)))
+    }
+}
+
+/// What was last made from an argument that is nearly always the same in every row, such as a pattern.
+pub(crate) struct Latest<K, V>(Option<(K, V)>);
+
+impl<K, V> Default for Latest<K, V> {
+    fn default() -> Self {
+        Latest(None)
+    }
+}
+
+impl<K: PartialEq, V> Latest<K, V> {
+    #[inline]
+    pub fn get(&mut self, key: K, make: impl FnOnce() -> Result<V>) -> Result<&V> {
+        if self.0.as_ref().is_none_or(|(known, _)| *known != key) {
+            self.0 = Some((key, make()?));
+        }
+        Ok(&self.0.as_ref().expect("made above").1)
     }
 }
 
@@ -224,7 +243,7 @@ pub(crate) trait Output {
     type Builder: Builder;
 
     /// Pushes nothing, and returns false, for NULL.
-    fn push(self, out: &mut Self::Builder) -> bool;
+    fn append_to(self, out: &mut Self::Builder) -> bool;
 }
 
 macro_rules! outputs {
@@ -233,7 +252,7 @@ macro_rules! outputs {
             type Builder = $builder;
 
             #[inline]
-            fn push(self, out: &mut $builder) -> bool {
+            fn append_to(self, out: &mut $builder) -> bool {
                 let $value = self;
                 <$builder>::push(out, $held);
                 true
@@ -259,7 +278,7 @@ impl<T: Output> Output for Option<T> {
     type Builder = T::Builder;
 
     #[inline]
-    fn push(self, out: &mut T::Builder) -> bool {
-        self.is_some_and(|value| value.push(out))
+    fn append_to(self, out: &mut T::Builder) -> bool {
+        self.is_some_and(|value| value.append_to(out))
     }
 }

@@ -16,6 +16,7 @@ mod strings;
 pub mod text;
 mod units;
 mod value;
+mod zone;
 
 pub use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer, ScalarBuffer};
 pub use batch::{Batch, BatchSize};
@@ -28,3 +29,4 @@ pub use progress::Progress;
 pub use strings::{Strings, StringsBuilder};
 pub use units::{Bytes, PAGE_SIZE, Pages, Rows};
 pub use value::Value;
+pub use zone::Zone;

@@ -1,14 +1,15 @@
-//! Arithmetic on dates, times and intervals, and making them from their fields. The time zone is UTC.
+//! Arithmetic on dates, times and intervals, and making them from their fields. The time zone is UTC
+//! unless one is named.
 
-use tuff_types::DataType::{self, BigInt, Date, Double, Integer, Time, Timestamp, TimestampTz};
+use tuff_types::DataType::{self, BigInt, Date, Double, Integer, Text, Time, Timestamp, TimestampTz};
 use tuff_types::calendar::{self, Civil, MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_MINUTE, MICROS_PER_SECOND};
-use tuff_types::{Column, Error, Interval, Result};
+use tuff_types::{Column, Error, Interval, Result, Zone};
 
 use super::arithmetic::division_by_zero;
 use super::{ANY, Overload, function, shorthand};
-use crate::Expr;
 use crate::cast::out_of_range;
-use crate::kernel::{Arg, Args, Call, Output, Row};
+use crate::kernel::{Arg, Args, Call, Latest, Output, Row};
+use crate::{CastMode, Expr};
 
 const INTERVAL: DataType = DataType::Interval;
 const FIELDS: &[DataType] = &[BigInt, BigInt, BigInt, BigInt, BigInt, Double];
@@ -64,6 +65,12 @@ pub(super) const OVERLOADS: &[Overload] = &[
     function("justify_interval", &[INTERVAL], ANY, |call| checked(call, justify_interval)).fallible(),
     function("date_bin", &[INTERVAL, TimestampTz, TimestampTz], TimestampTz, date_bin).fallible(),
     function("date_bin", &[INTERVAL, Timestamp, Timestamp], Timestamp, date_bin).fallible(),
+    function("timezone", &[Text, TimestampTz], Timestamp, |call| in_zone(call, Zone::to_local)).fallible(),
+    function("timezone", &[Text, Timestamp], TimestampTz, |call| in_zone(call, Zone::to_utc)).fallible(),
+    shorthand("timezone", &[Text, Date], |call| with_last_as("timezone", TimestampTz, call)),
+    shorthand("timezone", &[INTERVAL, TimestampTz], |call| shifted("+", Timestamp, call)),
+    shorthand("timezone", &[INTERVAL, Timestamp], |call| shifted("-", TimestampTz, call)),
+    shorthand("date", &[ANY], |mut call| call.args.remove(0).cast(Date, CastMode::Explicit)),
     function("make_date", &[BigInt, BigInt, BigInt], Date, |call| {
         call.map(|(year, month, day)| make_date(year, month, day))
     })
@@ -86,6 +93,26 @@ pub(super) const OVERLOADS: &[Overload] = &[
 fn swapped(name: &str, mut call: Expr) -> Result<Expr> {
     call.args.reverse();
     Expr::call(name, call.args)
+}
+
+/// The same call with its last argument cast to `to`.
+pub(super) fn with_last_as(name: &str, to: DataType, mut call: Expr) -> Result<Expr> {
+    let last = call.args.pop().map(|arg| arg.cast(to, CastMode::Explicit)).transpose()?;
+    call.args.extend(last);
+    Expr::call(name, call.args)
+}
+
+/// A zone that is given as an interval is added to or subtracted from the time, which also changes its type.
+fn shifted(operator: &str, to: DataType, mut call: Expr) -> Result<Expr> {
+    Expr::call(operator, vec![call.args.remove(1).cast(to, CastMode::Explicit)?, call.args.remove(0)])
+}
+
+fn in_zone(call: &Call, convert: fn(&Zone, i64) -> Option<i64>) -> Result<Column> {
+    let mut zones = Latest::default();
+    call.map(|(name, at): (&str, i64)| {
+        let unknown = || Error::data(format!("time zone \"{name}\" not recognized"));
+        convert(zones.get(name, || Zone::named(name).ok_or_else(unknown))?, at).ok_or_else(|| out_of_range(Timestamp))
+    })
 }
 
 /// For a function that gives `None` when its result is out of range.

@@ -4,10 +4,11 @@ use tuff_types::DataType::{self, Date, Double, Text, Time, Timestamp, TimestampT
 use tuff_types::calendar::{self, Civil, MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_MINUTE, MICROS_PER_SECOND};
 use tuff_types::{Column, Error, Interval, Result, Value, decimal};
 
+use super::datetime::with_last_as;
 use super::{ANY, Overload, function, shorthand};
 use crate::cast::out_of_range;
 use crate::coerce::scale_of;
-use crate::kernel::Call;
+use crate::kernel::{Call, Latest};
 use crate::vector::map;
 use crate::{CastMode, Expr};
 
@@ -26,9 +27,11 @@ pub(super) const OVERLOADS: &[Overload] = &[
     function("date_trunc", &[Text, TimestampTz], TimestampTz, truncate_timestamps).fallible(),
     function("date_trunc", &[Text, Timestamp], Timestamp, truncate_timestamps).fallible(),
     function("date_trunc", &[Text, INTERVAL], INTERVAL, truncate_intervals).fallible(),
-    shorthand("date_trunc", &[Text, Date], |mut call| {
-        let start = call.args.remove(1).cast(TimestampTz, CastMode::Implicit)?;
-        Expr::call("date_trunc", vec![call.args.remove(0), start])
+    shorthand("date_trunc", &[Text, Date], |call| with_last_as("date_trunc", TimestampTz, call)),
+    shorthand("date_trunc", &[Text, TimestampTz, Text], |call| {
+        let [field, at, zone] = [0, 1, 2].map(|index| call.args[index].clone());
+        let local = Expr::call("timezone", vec![zone.clone(), at])?;
+        Expr::call("timezone", vec![zone, Expr::call("date_trunc", vec![field, local])?])
     }),
 ];
 
@@ -190,11 +193,8 @@ fn bind_extract(mut call: Expr) -> Result<Expr> {
 
 /// Parses a column of field names, which is nearly always one name many times.
 fn field_reader<'a>(source: DataType) -> impl FnMut(&'a str) -> Result<Field> {
-    let mut latest: Option<(&str, Field)> = None;
-    move |name| match latest {
-        Some((known, field)) if std::ptr::eq(known, name) => Ok(field),
-        _ => Ok(latest.insert((name, Field::parse(name, source)?)).1),
-    }
+    let mut fields = Latest::default();
+    move |name| fields.get(name, || Field::parse(name, source)).copied()
 }
 
 fn extract(call: &Call) -> Result<Column> {

@@ -11,7 +11,7 @@ use tuff_types::{Column, Data, Error, Result, Strings};
 
 use super::{Overload, function};
 use crate::Expr;
-use crate::kernel::{Arg, Call};
+use crate::kernel::{Arg, Call, Latest};
 
 pub(super) const OVERLOADS: &[Overload] = &[
     function("like ~~", &[Text, Text, Text], Boolean, like).optional(1).fallible_if(can_fail),
@@ -203,13 +203,9 @@ fn like(call: &Call) -> Result<Column> {
 }
 
 fn by_row(call: &Call, ignore_case: bool) -> Result<Column> {
-    let is_constant = call.args[1..].iter().all(|arg| arg.as_constant().is_some());
-    let mut latest: Option<((&str, Option<&str>), Pattern)> = None;
+    let mut patterns = Latest::default();
     call.map(|(text, pattern, escape): (&str, &str, Option<&str>)| {
-        let (_, pattern) = match &mut latest {
-            Some(latest) if is_constant || latest.0 == (pattern, escape) => latest,
-            stale => stale.insert(((pattern, escape), Pattern::new(pattern, escape, ignore_case)?)),
-        };
+        let pattern = patterns.get((pattern, escape), || Pattern::new(pattern, escape, ignore_case))?;
         let text: Cow<str> = match ignore_case {
             true if text.is_ascii() => text.to_ascii_lowercase().into(),
             true => text.chars().map(lower).collect(),

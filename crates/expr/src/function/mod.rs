@@ -5,10 +5,15 @@
 mod arithmetic;
 mod conditional;
 mod datetime;
+mod encoding;
 mod fields;
+mod json;
 mod like;
 mod number;
+mod number_picture;
+mod regex;
 mod text;
+mod time_picture;
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
@@ -27,10 +32,15 @@ static FAMILIES: &[&[Overload]] = &[
     arithmetic::UNARY,
     conditional::OVERLOADS,
     datetime::OVERLOADS,
+    encoding::OVERLOADS,
     fields::OVERLOADS,
+    json::OVERLOADS,
     like::OVERLOADS,
     number::OVERLOADS,
+    number_picture::OVERLOADS,
+    regex::OVERLOADS,
     text::OVERLOADS,
+    time_picture::OVERLOADS,
 ];
 
 static BY_NAME: LazyLock<AHashMap<&str, Vec<&Overload>>> = LazyLock::new(|| {

@@ -61,7 +61,7 @@ pub(super) const OVERLOADS: &[Overload] = &[
     function("chr", &[BigInt], Text, |call| call.map(character)).fallible(),
 ];
 
-fn as_text(mut call: Expr) -> Result<Expr> {
+pub(super) fn as_text(mut call: Expr) -> Result<Expr> {
     call.args = call.args.into_iter().map(|arg| arg.cast(Text, CastMode::Explicit)).collect::<Result<_>>()?;
     Ok(call)
 }

@@ -1,9 +1,10 @@
 //! Reading dates, times and timestamps.
 //!
 //! A date is `2024-03-09`, `20240309`, `3/9/2024` (month first), `March 9, 2024` or `9-Mar-2024`, with `BC` at the end
-//! if need be. A time is `14:05[:06[.5]]`, with or without `AM` or `PM`. A zone is `Z`, `UTC`, `GMT` or an offset.
+//! if need be. A time is `14:05[:06[.5]]`, with or without `AM` or `PM`. A zone is an offset or a name.
 
 use super::number::split_digits;
+use crate::Zone;
 use crate::calendar::{self, Civil, DAY_NAMES, MICROS_PER_DAY, MICROS_PER_SECOND, MONTH_NAMES};
 
 /// Ignores a time of day after the date.
@@ -25,26 +26,26 @@ pub fn parse_time(text: &[u8]) -> Option<i64> {
 /// Ignores a zone.
 #[inline]
 pub fn parse_timestamp(text: &[u8]) -> Option<i64> {
-    Some(local_and_offset(text)?.0)
+    Some(local_and_zone(text)?.0)
 }
 
-/// In UTC unless an offset is given.
+/// In UTC unless a zone is given.
 #[inline]
 pub fn parse_timestamptz(text: &[u8]) -> Option<i64> {
-    let (local, offset) = local_and_offset(text)?;
-    local.checked_sub(offset)
+    let (local, zone) = local_and_zone(text)?;
+    zone.map_or(Some(local), |zone| zone.to_utc(local))
 }
 
 #[inline]
-fn local_and_offset(text: &[u8]) -> Option<(i64, i64)> {
+fn local_and_zone(text: &[u8]) -> Option<(i64, Option<Zone>)> {
     if let Some((date, [b' ' | b'T', rest @ ..])) = iso_date(text)
         && let Some((clock, [])) = Clock::parse(rest)
         && date.year != 0
     {
-        return Some((calendar::timestamp(date.to_days()?.into(), clock.micros()?)?, 0));
+        return Some((calendar::timestamp(date.to_days()?.into(), clock.micros()?)?, None));
     }
     let fields = Fields::parse(text)?;
-    Some((calendar::timestamp(fields.date()?.into(), fields.time()?)?, fields.offset.unwrap_or(0)))
+    Some((calendar::timestamp(fields.date()?.into(), fields.time()?)?, fields.zone))
 }
 
 /// Whether it has the form of a date or time, whatever the values of its fields.
@@ -121,7 +122,7 @@ struct Fields {
     before_christ: bool,
     clock: Option<Clock>,
     afternoon: Option<bool>,
-    offset: Option<i64>,
+    zone: Option<Zone>,
 }
 
 impl Fields {
@@ -142,13 +143,17 @@ impl Fields {
                 },
                 b'+' | b'-' if fields.clock.is_some() || fields.civil().is_some() => {
                     let (offset, after) = run(|&byte| byte.is_ascii_digit() || byte == b':');
-                    fields.offset.replace(parse_offset(offset)?).is_none().then_some(after)?
+                    fields.zone.replace(Zone::Fixed(parse_offset(offset)?)).is_none().then_some(after)?
                 }
                 b'-' | b'/' | b'.' if fields.count > 0 || fields.month.is_some() => tail,
                 b',' => tail,
                 _ if first.is_ascii_whitespace() => tail,
                 _ => {
-                    let (word, after) = run(u8::is_ascii_alphabetic);
+                    let (word, after) = match run(u8::is_ascii_alphabetic) {
+                        // Only a place has a letter after a slash, as in `America/New_York`.
+                        (_, [b'/', b'A'..=b'Z' | b'a'..=b'z', ..]) => run(|byte| !byte.is_ascii_whitespace()),
+                        plain => plain,
+                    };
                     fields.take_word(word).then_some(after)?
                 }
             };
@@ -163,14 +168,16 @@ impl Fields {
             self.month.replace(month as u32 + 1).is_none()
         } else if is("am") || is("pm") {
             self.afternoon.replace(is("pm")).is_none()
-        } else if is("z") || is("utc") || is("gmt") {
-            self.offset.replace(0).is_none()
         } else if is("epoch") && self.count == 0 {
             (self.numbers, self.count) = ([(1970, 4), (1, 1), (1, 1)], 3);
             true
-        } else {
+        } else if is("bc") || is("ad") || is("t") || DAY_NAMES.iter().any(names) {
             self.before_christ |= is("bc");
-            is("bc") || is("ad") || is("t") || DAY_NAMES.iter().any(names)
+            true
+        } else {
+            let zone =
+                str::from_utf8(word).ok().filter(|_| self.count > 0 || self.clock.is_some()).and_then(Zone::named);
+            zone.is_some_and(|zone| self.zone.replace(zone).is_none())
         }
     }
 

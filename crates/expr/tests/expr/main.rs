@@ -1,0 +1,6 @@
+//! The kernels against models that work a row at a time. SQL's answers are checked in `sql-tests/functions`.
+
+mod aggregates;
+mod columns;
+mod manual;
+mod scalars;
