@@ -10,6 +10,7 @@ use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::{SystemTime, UNIX_EPOCH};
 
 use tuff_buffer::Workspace;
 use tuff_expr::scan::{ScanRequest, Source};
@@ -29,6 +30,7 @@ pub struct SnapshotCatalog {
     snapshot: Arc<Snapshot>,
     workspace: Workspace,
     feed: Option<Arc<Feed>>,
+    now: SystemTime,
     /// One for each name, so that the optimizer can tell when two scans read the same table.
     tables: RefCell<HashMap<String, Arc<Stored>>>,
     looked_outside: Cell<bool>,
@@ -36,11 +38,12 @@ pub struct SnapshotCatalog {
 }
 
 impl SnapshotCatalog {
-    pub fn new(snapshot: Snapshot, workspace: Workspace, feed: Option<Arc<Feed>>) -> SnapshotCatalog {
+    pub fn new(snapshot: Snapshot, workspace: Workspace, feed: Option<Arc<Feed>>, now: SystemTime) -> SnapshotCatalog {
         SnapshotCatalog {
             snapshot: Arc::new(snapshot),
             workspace,
             feed,
+            now,
             tables: RefCell::default(),
             looked_outside: false.into(),
             sql_length: 0.into(),
@@ -84,6 +87,10 @@ impl Catalog for SnapshotCatalog {
         let mut names: Vec<_> = tables.chain(self.snapshot.views().iter().map(|view| view.name.clone())).collect();
         names.sort();
         Ok(names)
+    }
+
+    fn now(&self) -> i64 {
+        self.now.duration_since(UNIX_EPOCH).map_or(0, |elapsed| elapsed.as_micros() as i64)
     }
 
     fn file(&self, file: &File) -> Result<Arc<dyn Table>> {

@@ -1,10 +1,13 @@
 //! The views that describe the database and the engine. A user's table of the same name hides one.
 //!
-//! - `tuff_schema (kind, name, table_name, sql)`: each table, view and index, with a statement that would create it.
+//! - `tuff_schema (kind, name, table_name, sql)`: each table, view and index, with a statement that would create it,
+//!   in an order in which they could be run.
 //! - `tuff_functions (name)` and `tuff_keywords (name)`.
 
+use std::sync::Arc;
+
 use tuff_plan::{View, quote_name as quoted};
-use tuff_storage::{ColumnDef, IndexDef, IndexKind, IndexRole, Snapshot, TableDef};
+use tuff_storage::{ColumnDef, IndexDef, IndexKind, IndexRole, Snapshot, TableDef, ViewDef};
 
 pub fn view(name: &str, snapshot: &Snapshot) -> Option<View> {
     match name {
@@ -37,7 +40,7 @@ fn schema(snapshot: &Snapshot) -> Vec<[String; 4]> {
             rows.push(["index".to_owned(), index.name.clone(), table.name.clone(), create_index(table, index)]);
         }
     }
-    for view in snapshot.views() {
+    for view in views_in_order_of_use(snapshot) {
         let sql = format!(
             "CREATE VIEW {} ({}) AS {}",
             quoted(&view.name),
@@ -47,6 +50,16 @@ fn schema(snapshot: &Snapshot) -> Vec<[String; 4]> {
         rows.push(["view".to_owned(), view.name.clone(), view.name.clone(), sql]);
     }
     rows
+}
+
+fn views_in_order_of_use(snapshot: &Snapshot) -> Vec<Arc<ViewDef>> {
+    let (mut waiting, mut ordered) = (snapshot.views(), Vec::new());
+    while !waiting.is_empty() {
+        let is_ready = |view: &Arc<ViewDef>| !waiting.iter().any(|other| view.uses.contains(&other.name));
+        // Replacing a view can close a circle, and then no order is right.
+        ordered.push(waiting.remove(waiting.iter().position(is_ready).unwrap_or(0)));
+    }
+    ordered
 }
 
 fn create_table(table: &TableDef) -> String {
