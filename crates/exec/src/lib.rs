@@ -11,6 +11,7 @@ mod cte;
 mod exchange;
 mod execution;
 mod explain;
+mod index;
 mod join;
 pub mod modify;
 mod operator;

@@ -115,6 +115,11 @@ pub trait Table: Any + Send + Sync + Debug {
         Vec::new()
     }
 
+    /// Whether an index, by its place among [`Table::indexes`], gives the rows exactly in the order of their keys.
+    fn is_ordered(&self, index: usize) -> bool {
+        self.indexes()[index].kind == IndexKind::BTree
+    }
+
     /// Sets of columns on which no two rows agree, **unless one of them holds a NULL there**.
     fn unique_keys(&self) -> Vec<Vec<usize>> {
         self.indexes().into_iter().filter(|index| index.role != IndexRole::Plain).map(|index| index.columns).collect()

@@ -1,6 +1,7 @@
 //! Makes operators out of a physical plan: columns become positions, and parameters their values.
 
 mod blocking;
+mod index;
 mod join;
 
 use std::sync::Arc;
@@ -125,7 +126,10 @@ impl Builder {
     fn operator(&self, node: &Node) -> Result<BoxedOperator> {
         let (size, input) = (self.scope.workspace.batch_size(), node.children.first().unwrap_or(node));
         Ok(match &node.operation {
-            Operation::Scan(scan) => Box::new(self.scan(node, scan)),
+            Operation::Scan(scan) => Box::new(match &scan.access {
+                Some(access) => self.index_scan(node, scan, access)?,
+                None => self.scan(node, scan),
+            }),
             Operation::Values(rows) => {
                 let rows = rows.iter().map(|row| row.iter().map(|expr| self.over(node, expr)).collect()).collect();
                 Box::new(Values::new(rows, node.columns.iter().map(|var| var.data_type.physical()).collect(), size))
@@ -167,6 +171,7 @@ impl Builder {
                 Box::new(ShelfScan::new(self.team[*at].clone(), (0..node.columns.len()).collect(), self.site(node)))
             }
             Operation::Join(join) => self.join(node, join)?,
+            Operation::IndexJoin(join) => self.index_join(node, join)?,
             Operation::Aggregate(aggregate) => self.aggregate(node, aggregate)?,
             Operation::Sort(sort) => self.sort(node, sort)?,
             Operation::Window(_) => return Err(Error::unsupported("a window function")),

@@ -70,6 +70,10 @@ impl Table for Stored {
         self.def.checks.iter().map(|check| Check { name: check.name.clone(), sql: check.sql.clone() }).collect()
     }
 
+    fn is_ordered(&self, index: usize) -> bool {
+        self.table().is_some_and(|table| table.is_ordered(index))
+    }
+
     fn indexes(&self) -> Vec<Index> {
         let index = |index: &storage::IndexDef| Index {
             name: index.name.clone(),

@@ -2,7 +2,7 @@
 
 use tuff_expr::{ColumnId, Expr};
 use tuff_optimizer::cost::skew::Frequencies;
-use tuff_optimizer::physical::{Join, Limit, Node, Operation, Side, SortTerm};
+use tuff_optimizer::physical::{IndexAccess, IndexJoin, Indexed, Join, Limit, Node, Operation, Outer, Side, SortTerm};
 use tuff_plan::{ColumnIds, JoinKind};
 
 pub struct Description {
@@ -58,18 +58,23 @@ impl Words<'_> {
         clauses([("", number(&limit.count)), ("offset ", number(&limit.offset))])
     }
 
+    fn index_join(&self, join: &IndexJoin) -> String {
+        let outer = if let Outer::Indexed(outer) = &join.outer { Some(&**outer) } else { None };
+        let tables = list(outer.into_iter().chain([&join.inner]), "", |Indexed { scan, index, .. }| {
+            format!(
+                ", {}",
+                clauses([
+                    ("", scan.table.name().into()),
+                    ("using ", index.name.clone()),
+                    ("where ", self.all(&scan.filters))
+                ])
+            )
+        });
+        format!("{} on {}{tables}", kind_name(&join.kind), self.all(&join.conditions))
+    }
+
     fn join(&self, join: &Join) -> String {
-        let kind = match join.kind {
-            JoinKind::Inner => "inner",
-            JoinKind::Left => "left",
-            JoinKind::Right => "right",
-            JoinKind::Full => "full",
-            JoinKind::Semi => "semi",
-            JoinKind::Anti => "anti",
-            JoinKind::Single => "single",
-            JoinKind::Mark { .. } => "mark",
-            JoinKind::NullAwareAnti { .. } => "null-aware anti",
-        };
+        let kind = kind_name(&join.kind);
         let keys = list(&join.keys, " AND ", |key| {
             let equals = if key.nulls_equal { "IS NOT DISTINCT FROM" } else { "=" };
             format!("{} {equals} {}", self.name(key.columns[0]), self.name(key.columns[1]))
@@ -87,6 +92,20 @@ impl Words<'_> {
     }
 }
 
+fn kind_name(kind: &JoinKind) -> &'static str {
+    match kind {
+        JoinKind::Inner => "inner",
+        JoinKind::Left => "left",
+        JoinKind::Right => "right",
+        JoinKind::Full => "full",
+        JoinKind::Semi => "semi",
+        JoinKind::Anti => "anti",
+        JoinKind::Single => "single",
+        JoinKind::Mark { .. } => "mark",
+        JoinKind::NullAwareAnti { .. } => "null-aware anti",
+    }
+}
+
 fn skew(frequencies: &Frequencies) -> Option<(f64, f64)> {
     Some((frequencies.z, frequencies.shares().next()?))
 }
@@ -100,10 +119,19 @@ impl Description {
             Operation::Scan(scan) => {
                 let (table, sieves) =
                     (scan.table.name().to_owned(), words.names(scan.sieves.iter().map(|sieve| sieve.0)));
-                plain(
-                    "scan",
-                    clauses([("", table), ("", outputs()), ("where ", words.all(&scan.filters)), ("sieve ", sieves)]),
-                )
+                let through =
+                    |access: &IndexAccess| access.index.name.clone() + if access.backward { " backward" } else { "" };
+                let (index, filters) = (list(&scan.access, "", through), words.all(&scan.filters));
+                let details =
+                    clauses([("", table), ("", outputs()), ("using ", index), ("where ", filters), ("sieve ", sieves)]);
+                let whole = (!node.alternatives.is_empty()).then_some("scan");
+                Description {
+                    algorithm: scan.access.as_ref().map(IndexAccess::name).or(whole),
+                    ..plain("scan", details)
+                }
+            }
+            Operation::IndexJoin(join) => {
+                Description { algorithm: Some(join.algorithm()), ..plain("join", words.index_join(join)) }
             }
             Operation::Values(_) => plain("values", String::new()),
             Operation::Series(bounds) => plain("series", list(bounds.iter(), ", ", |expr| words.expr(expr))),

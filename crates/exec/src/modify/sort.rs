@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use tuff_buffer::Workspace;
-use tuff_expr::scan::{Morsel, Source};
+use tuff_expr::{ColumnId, Expr};
 use tuff_optimizer::Options;
 use tuff_optimizer::cost::memory::Demand;
 use tuff_optimizer::cost::{self, Input};
 use tuff_storage::{Batches, Unsorted};
-use tuff_types::{Batch, Bytes, DataType, Result};
+use tuff_types::{Bytes, Result};
 
-use crate::operator::{BoxedOperator, Operator};
+use crate::operator::Operator;
+use crate::ops::{Project, Scan, Stepper};
 use crate::rows::Layout;
 use crate::site::{Scope, Site};
 use crate::sort::{OrderKey, Reduction, RowOrder, Sort, SortSpec};
@@ -23,16 +24,15 @@ pub struct ExternalSort<'a> {
 impl tuff_storage::Sort for ExternalSort<'_> {
     fn sort(&self, Unsorted { source, types, keys, rows, width }: Unsorted) -> Result<Batches<'static>> {
         // Floats and intervals are sorted by stand-ins, which follow the real columns.
-        let (mut stand_ins, mut order) = (Vec::new(), Vec::new());
-        for mut column in keys {
-            if types[column].key_type() != types[column] {
-                stand_ins.push((column, types[column]));
-                column = types.len() + stand_ins.len() - 1;
-            }
+        let mut columns: Vec<Expr> =
+            types.iter().zip(0..).map(|(&data_type, at)| Expr::column(ColumnId(at), data_type)).collect();
+        let mut order = Vec::new();
+        for key in keys.into_iter().map(|column| columns[column].clone().key()).collect::<Vec<_>>() {
+            let column = key.as_column().map_or(columns.len(), ColumnId::index);
+            columns.extend((column == columns.len()).then_some(key));
             order.push(OrderKey { column, descending: false, nulls_first: false });
         }
-        let layout =
-            Arc::new(Layout::new(types.iter().copied().chain(stand_ins.iter().map(|(_, real)| real.key_type()))));
+        let layout = Arc::new(Layout::new(columns.iter().map(|column| column.data_type)));
         let expected = Input::new(rows, layout.least_size() as f64 + width);
         let spec = SortSpec {
             order: Arc::new(RowOrder { layout, keys: order }),
@@ -49,44 +49,10 @@ impl tuff_storage::Sort for ExternalSort<'_> {
         let demand = Demand { own: self.memory, ..Demand::default() };
         let site =
             Site { scope: Scope::new(&self.workspace.within(self.memory), &options), demand, metrics: Arc::default() };
-        let mut sort = Sort::new(Box::new(Reader { source, stand_ins, morsel: None }), spec, site);
+        let input =
+            Stepper::new(Box::new(Scan::of(source)), Arc::new(Project::new(columns)), self.workspace.batch_size());
+        let mut sort = Sort::new(Box::new(input), spec, site);
         sort.open()?;
         Ok(Box::new(std::iter::from_fn(move || sort.next().transpose())))
-    }
-}
-
-/// A source's rows, with the stand-ins of some columns added.
-struct Reader {
-    source: Arc<dyn Source>,
-    stand_ins: Vec<(usize, DataType)>,
-    morsel: Option<Morsel>,
-}
-
-impl Operator for Reader {
-    fn open(&mut self) -> Result<()> {
-        Ok(())
-    }
-
-    fn next(&mut self) -> Result<Option<Batch>> {
-        loop {
-            if let Some(batch) = self.morsel.as_mut().and_then(|morsel| morsel.batches.next()).transpose()? {
-                let stand_ins = self.stand_ins.iter().map(|&(column, real)| batch.column(column).keys(real)).collect();
-                let len = batch.len();
-                return Ok(Some(Batch::new([batch.into_columns(), stand_ins].concat(), len)));
-            }
-            self.morsel = self.source.next_morsel()?;
-            if self.morsel.is_none() {
-                return Ok(None);
-            }
-        }
-    }
-
-    fn close(&mut self) {
-        self.morsel = None;
-    }
-
-    fn fork(&mut self) -> Option<BoxedOperator> {
-        let copy = Reader { source: self.source.clone(), stand_ins: self.stand_ins.clone(), morsel: None };
-        (self.source.parallelism() > 1).then(|| Box::new(copy) as _)
     }
 }

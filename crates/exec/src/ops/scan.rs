@@ -29,6 +29,12 @@ impl Scan {
     pub fn new(table: Arc<dyn Table>, request: ScanRequest, context: Arc<Context>, site: Site) -> Scan {
         Scan { unopened: Some(Unopened(table, request, context, site)), ..Scan::default() }
     }
+
+    /// Reads a source that is open already.
+    pub fn of(source: Arc<dyn Source>) -> Scan {
+        let forks_left = source.parallelism().saturating_sub(1);
+        Scan { unopened: None, source: Some(source), claim: None, morsel: None, position: 0, forks_left }
+    }
 }
 
 impl Operator for Scan {

@@ -3,6 +3,7 @@
 //! The planner compares these costs, and the operators call the same functions to size themselves, so a forecast
 //! describes what will run. A cost leaves out producing the inputs, which the nodes below are priced for.
 
+pub mod access;
 pub mod aggregate;
 pub mod cpu;
 pub mod join;

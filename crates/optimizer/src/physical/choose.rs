@@ -38,6 +38,7 @@ pub(super) fn choose(root: &mut Node, options: &Options) {
 fn walk(node: &mut Node, wish: Option<&Wish>, options: &Options) -> Orders {
     let room = options.room(node.share);
     match &mut node.operation {
+        Operation::Scan(scan) if let Some(orders) = scan.index_order() => orders,
         Operation::Scan(scan) if options.optimize => {
             let is_sorted = |at: usize| {
                 at < scan.table.fields().len() && scan.table.column_stats(at).is_some_and(|stats| stats.sorted)
@@ -60,7 +61,8 @@ fn walk(node: &mut Node, wish: Option<&Wish>, options: &Options) -> Orders {
         }
         Operation::Join(join) => {
             let alternatives = &mut node.alternatives;
-            choose_join(join, &mut node.children, alternatives, wish, room, options)
+            let orders = choose_join(join, &mut node.children, alternatives, wish, room, options);
+            if super::index_join::choose(node, options) { Orders::default() } else { orders }
         }
         Operation::Aggregate(aggregate) => {
             let outputs: Vec<ColumnId> = node.columns.iter().map(|var| var.id).take(aggregate.keys.len()).collect();
@@ -288,6 +290,8 @@ pub(super) fn own_cost(node: &mut Node, share: f64, room: Room, options: &Option
         Operation::Sort(sort) => cost::sort::Sort { input, ..sort.expected }.best(options.run_generation, room).2,
         Operation::Team(team) => team.expected.best(room).1,
         Operation::With(_) if input.bytes() > room.memory.bytes().0 as f64 => room.plain().round_trip(input, 1.0),
+        Operation::Scan(scan) if scan.access.is_some() => node.cost,
+        Operation::IndexJoin(_) => node.cost,
         Operation::Scan(scan) => Cost::cpu(scan.table.rows().0 * scan.columns.len() as f64 / room.threads as f64),
         _ => Cost::cpu(input.rows * cost::cpu::ROW / room.threads as f64),
     }

@@ -122,6 +122,7 @@ impl Lowering<'_> {
                     columns: columns.clone(),
                     filters: filters.clone(),
                     sieves: Vec::new(),
+                    access: None,
                 };
                 (Operation::Scan(Box::new(scan)), Vec::new(), only(&plan.columns(), needed))
             }

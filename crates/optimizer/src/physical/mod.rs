@@ -1,14 +1,17 @@
 //! The physical plan: which operators run, by which algorithms, and what they are expected to cost.
 //!
-//! It is made from the rewritten logical plan in five walks, a file each:
+//! It is made from the rewritten logical plan in six walks, a file each:
 //!
 //! 1. `lower` gives each node its keys, its build side and its expected sizes;
-//! 2. `sieves` finds the scans that a join or a top-N can filter while it runs;
-//! 3. `memory` divides the budget among the operators that are live together;
-//! 4. `choose` prices the algorithms, and adds or removes sorts by the orders that exist;
-//! 5. `teams` partitions once for several operators on one key.
+//! 2. `access` decides which tables are read through an index;
+//! 3. `sieves` finds the scans that a join or a top-N can filter while it runs;
+//! 4. `memory` divides the budget among the operators that are live together;
+//! 5. `choose` prices the algorithms, with `index_join`, and adds or removes sorts by the orders that exist;
+//! 6. `teams` partitions once for several operators on one key.
 
+mod access;
 mod choose;
+mod index_join;
 mod lower;
 mod lower_join;
 mod memory;
@@ -19,6 +22,8 @@ mod teams;
 
 use tuff_plan::{ColumnIds, Plan};
 
+pub use self::access::{IndexAccess, NextKey};
+pub use self::index_join::{IndexJoin, Indexed, Outer};
 pub use self::node::{
     Aggregate, Alternative, Band, Join, JoinKey, Keep, Limit, Node, Operation, Scan, Side, SieveId, Sort, SortTerm,
     Team, Window,
@@ -39,6 +44,7 @@ impl PhysicalPlan {
     /// `plan` has been rewritten.
     pub(crate) fn new(plan: &Plan, ids: &mut ColumnIds, options: &Options) -> PhysicalPlan {
         let mut root = lower::lower(plan, ids);
+        access::choose(&mut root, options);
         if options.optimize {
             sieves::place(&mut root);
         }

@@ -9,6 +9,7 @@ use tuff_expr::{AggregateCall, ColumnId, Expr, SortKey, WindowCall};
 use tuff_plan::{CteId, JoinKind, Table, Var};
 use tuff_types::{Bytes, Rows};
 
+use super::{IndexAccess, IndexJoin};
 use crate::cost::memory::Demand;
 use crate::cost::skew::Frequencies;
 use crate::cost::{self, Cost, Input};
@@ -44,6 +45,7 @@ pub enum Operation {
     Filter(Vec<Expr>),
     Project(Vec<Expr>),
     Join(Box<Join>),
+    IndexJoin(Box<IndexJoin>),
     Aggregate(Box<Aggregate>),
     Sort(Box<Sort>),
     Limit(Limit),
@@ -82,6 +84,8 @@ pub struct Scan {
     pub columns: Vec<(usize, Var)>,
     pub filters: Vec<Expr>,
     pub sieves: Vec<(ColumnId, SieveId)>,
+    /// `None` reads the whole table.
+    pub access: Option<IndexAccess>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

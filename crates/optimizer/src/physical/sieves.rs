@@ -67,7 +67,7 @@ impl Sieve {
             Operation::Scan(scan) => {
                 let is_stored =
                     scan.columns.iter().any(|(at, var)| var.id == column && *at < scan.table.fields().len());
-                let is_worthwhile = is_stored && scan.table.rows().0 >= FEWEST_ROWS;
+                let is_worthwhile = is_stored && scan.access.is_none() && scan.table.rows().0 >= FEWEST_ROWS;
                 scan.sieves.extend(is_worthwhile.then_some((column, self.id)));
                 is_worthwhile
             }
@@ -113,7 +113,7 @@ impl Sieve {
 }
 
 /// The column that has the very numbers or strings of `expr`, whatever their width.
-fn same_values(expr: &Expr) -> Option<ColumnId> {
+pub(super) fn same_values(expr: &Expr) -> Option<ColumnId> {
     match (&expr.op, &expr.args[..]) {
         (Op::Cast(_), [from]) if from.data_type.is_integer() && expr.data_type.is_integer() && !expr.can_fail() => {
             same_values(from)

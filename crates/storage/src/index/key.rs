@@ -131,7 +131,7 @@ impl Keys {
 }
 
 /// The keys that have the values `equal` in their first columns, and a value between the bounds in the next.
-/// No value may be NULL. If either bound is given, NULL is outside.
+/// NULL counts as the greatest value, but is outside if there is a lower bound.
 #[derive(Clone, Debug)]
 pub struct KeyRange {
     pub equal: Vec<Value>,
