@@ -13,6 +13,11 @@ pub trait DataFile: Send + Sync {
     /// Exact where the file states it.
     fn rows(&self) -> f64;
 
+    /// What was guessed about it, as options.
+    fn guesses(&self) -> Option<String> {
+        None
+    }
+
     fn summary(&self, column: usize) -> Summary;
 
     /// What a stretch of the column is known to hold, if the file can tell without decoding it.

@@ -84,6 +84,14 @@ impl FileTable {
         &self.files.fields
     }
 
+    /// What was guessed about the files, as options; where they differ, about each.
+    pub fn guesses(&self) -> Option<String> {
+        let mut guesses: Vec<String> = self.files.members.iter().filter_map(|member| member.file.guesses()).collect();
+        guesses.sort();
+        guesses.dedup();
+        (!guesses.is_empty()).then(|| guesses.join("; or "))
+    }
+
     /// Exact for Parquet, and an estimate for text.
     pub fn rows(&self) -> Rows {
         Rows(self.files.rows())

@@ -27,6 +27,10 @@ impl Table for Files {
         true
     }
 
+    fn reading(&self) -> Option<String> {
+        self.0.guesses()
+    }
+
     fn rows(&self) -> Rows {
         self.0.rows()
     }

@@ -5,9 +5,10 @@ use std::collections::HashMap;
 use tuff_types::{DataType, Field, text};
 
 use super::dialect::Dialect;
-use crate::text::blocks::Block;
+use crate::text::blocks::{Block, Fault, Parsed};
 use crate::text::cell::{Cell, Kind};
 use crate::text::guess::{Conventions, Guess};
+use crate::text::shown;
 
 /// Rows enough to judge a dialect by.
 const MOST_ROWS: usize = 400;
@@ -22,13 +23,16 @@ pub struct Given {
     pub escape: Option<u8>,
     pub trim: Option<bool>,
     pub header: Option<bool>,
-    /// Whether the table is known to start at the first row.
-    pub starts_at_once: bool,
+    /// The lines above the table.
+    pub skip: Option<u64>,
+    /// Whether a row of units follows the header.
+    pub units_row: Option<bool>,
 }
 
 /// The first rows of a file, as one dialect reads them. Empty rows are left out.
 pub struct Head<'a> {
     pub dialect: Dialect,
+    block: &'a Block,
     text: &'a [u8],
     rows: Vec<Row>,
     /// Whether no fault of quoting stopped the reading.
@@ -46,12 +50,16 @@ struct Row {
 }
 
 /// Where the table is.
+#[derive(Default)]
 pub struct Layout {
     /// The header's cells; none if there is no header.
     pub names: Vec<String>,
     pub width: usize,
     /// Of the first row of data.
     pub start: usize,
+    pub lines_above: u64,
+    /// Whether even numbers and the header are in quotes, so that the writer had no other way to spell NULL than `""`.
+    pub quotes_everything: bool,
 }
 
 impl<'a> Head<'a> {
@@ -125,7 +133,7 @@ impl<'a> Head<'a> {
         let mut counts = HashMap::new();
         rows.iter().for_each(|row| *counts.entry(row.cells.len()).or_insert(0) += 1);
         let (count, width) = counts.into_iter().map(|(width, count)| (count, width)).max().unwrap_or((0, 0));
-        Head { dialect, text, regularity: count as f64 / rows.len().max(1) as f64, rows, sound, width }
+        Head { dialect, block, text, regularity: count as f64 / rows.len().max(1) as f64, rows, sound, width }
     }
 
     pub fn has_rows(&self) -> bool {
@@ -139,9 +147,14 @@ impl<'a> Head<'a> {
     /// Whether a space follows every delimiter, as it does where people type them.
     fn is_padded(&self) -> bool {
         let rows = self.rows.iter().filter(|row| row.cells.len() == self.width);
-        let mut later = rows.flat_map(|row| &row.cells[1..]).filter(|cell| !cell.is_null()).peekable();
-        let follows_space = |cell: &Cell| self.text[cell.start() - 1 - usize::from(cell.kind() != Kind::Bare)] == b' ';
-        self.dialect.delimiter != b' ' && later.peek().is_some() && later.all(follows_space)
+        let later = || rows.clone().flat_map(|row| &row.cells[1..]).filter(|cell| !cell.is_null());
+        let is_space = |at: usize| self.text[at] == b' ';
+        let follows_space = |cell: &Cell| match cell.kind() {
+            Kind::Bare => is_space(cell.start() - 1),
+            _ => is_space(cell.start() - 2) || is_space(cell.start()),
+        };
+        let is_clear = |cell: &Cell| cell.kind() == Kind::Bare || is_space(cell.start() - 2);
+        self.dialect.delimiter != b' ' && later().any(is_clear) && later().all(follows_space)
     }
 
     fn value(&self, cell: Cell) -> &[u8] {
@@ -181,13 +194,9 @@ impl<'a> Head<'a> {
         row.cells.iter().map(name).collect()
     }
 
-    pub fn layout(&self, given: Given, target: &[Field]) -> Layout {
+    pub fn layout(&self, given: Given, target: &[Field]) -> Parsed<Layout> {
         let Some(first) = self.rows.first() else {
-            return Layout {
-                names: Vec::new(),
-                width: if self.has_rows() { target.len().max(1) } else { 0 },
-                start: 0,
-            };
+            return Ok(Layout { width: target.len().max(self.has_rows().into()), ..Layout::default() });
         };
         let is_header = |index: usize| match given.header {
             Some(header) => header,
@@ -198,23 +207,47 @@ impl<'a> Head<'a> {
             let found = (1..self.rows.len().min(LONGEST_PREAMBLE)).find(|&index| self.ends_preamble(index))?;
             (is_header(found) && (target.is_empty() || self.names_target(found, target))).then_some(found)
         };
-        let header = below_preamble().filter(|_| !given.starts_at_once).or(is_header(0).then_some(0));
+        let header = below_preamble().filter(|_| given.skip.is_none()).or(is_header(0).then_some(0));
 
         // A delimiter at the end of each line makes no column.
-        let used = self.rows[header.unwrap_or(0)..].iter().map(|row| self.used(row)).max().unwrap_or(1).max(1);
-        match header.map(|index| &self.rows[index]) {
-            Some(row) => {
-                let width = row.cells.len().min(used);
-                Layout { names: self.names(row)[..width].into(), width, start: row.end }
+        let table = &self.rows[header.unwrap_or(0)..];
+        let used = table.iter().map(|row| self.used(row)).max().unwrap_or(1).max(1);
+        let Some(index) = header else {
+            let width = match self.width.max(first.cells.len()) {
+                _ if used <= target.len() => target.len(),
+                width if used + 1 == width => used,
+                width => width,
+            };
+            return Ok(Layout { width, ..Layout::default() });
+        };
+        let (row, width) = (&table[0], table[0].cells.len().min(used));
+        let start = match (table.get(1), given.units_row) {
+            (Some(units), Some(true)) => units.end,
+            (Some(units), None) if target.is_empty() && self.looks_like_units(index + 1) => {
+                let line = shown(self.text[units.start..units.end].trim_ascii());
+                return Err(Fault::new(units.start, format!("the row {line} looks like units and not like data"))
+                    .hint("Add the option units_row => true to leave it out, or units_row => false to read it."));
             }
-            None if !target.is_empty() && used <= target.len() => {
-                Layout { names: Vec::new(), width: target.len(), start: 0 }
-            }
-            None => {
-                let width = self.width.max(first.cells.len());
-                Layout { names: Vec::new(), width: if used + 1 == width { used } else { width }, start: 0 }
-            }
-        }
+            _ => row.end,
+        };
+        let cells = || table.iter().flat_map(|row| &row.cells);
+        Ok(Layout {
+            names: self.names(row)[..width].into(),
+            lines_above: self.block.line_at(row.start) - 1,
+            quotes_everything: cells().all(|cell| matches!(cell.kind(), Kind::Quoted | Kind::Escaped))
+                && cells().any(|&cell| self.are_typed([cell])),
+            width,
+            start,
+        })
+    }
+
+    /// Whether all that a row has is words above columns of numbers, and not the words for a missing number.
+    fn looks_like_units(&self, index: usize) -> bool {
+        const MISSING: [&str; 7] = ["na", "n/a", "null", "none", "\\n", "-", "?"];
+        let (row, (unlike, _)) = (&self.rows[index], self.compare_with_data(index));
+        let is_missing =
+            |&cell: &Cell| MISSING.iter().any(|word| self.value(cell).eq_ignore_ascii_case(word.as_bytes()));
+        row.cells.len() > 1 && unlike > 0 && unlike == self.filled(row) && !row.cells.iter().any(is_missing)
     }
 
     /// Whether the rows above this one are a title or notes, and it names the columns.
@@ -225,10 +258,8 @@ impl<'a> Head<'a> {
         let is_proven = unlike > 0 && alike == 0;
         let is_note = |note: &Row| match self.filled(note) {
             _ if self.text[note.start] == b'#' && is_proven => true,
-            // With one field too few it is more likely a header that lacks a name for the rows' labels.
-            some if note.cells.len() < row.cells.len() => some == 1 || is_proven || row.follows_gap,
             1 => is_proven || row.follows_gap || filled > 2,
-            some => is_proven && (some < filled || row.follows_gap),
+            some => some < filled && (is_proven || row.follows_gap),
         };
         filled > 1 && filled + 1 >= used && alike == 0 && above.iter().all(is_note)
     }

@@ -3,10 +3,10 @@
 //! A quote is special only at the start of a field, so `5" disk` needs none. A line may end in any of the three ways,
 //! and they may be mixed. An empty field is NULL, and `""` is the empty string.
 
-use crate::text::blocks::{Block, Fault, Parsed};
+use crate::text::blocks::{Fault, Parsed};
 use crate::text::cell::{Cell, Kind};
 use crate::text::marks::Marks;
-use crate::text::{MOST_COLUMNS, Syntax, shown};
+use crate::text::{MOST_COLUMNS, shown};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Dialect {
@@ -161,76 +161,4 @@ fn trimmed(cell: Cell, text: &[u8]) -> Cell {
     let value = cell.of(text);
     let start = cell.start() + value.len() - value.trim_ascii_start().len();
     Cell::bare(start, start + value.trim_ascii().len())
-}
-
-/// A dialect, and the shape that each record must have.
-#[derive(Clone)]
-pub struct CsvSyntax {
-    pub dialect: Dialect,
-    pub width: usize,
-    /// An unquoted text that stands for NULL, as an empty field does.
-    pub null: Option<Vec<u8>>,
-    pub pads_short_rows: bool,
-    /// Whether a row of nothing but delimiters is passed over, like a blank line.
-    pub skips_empty_rows: bool,
-}
-
-impl CsvSyntax {
-    /// Brings the record that `cells` ends with, from `first` on, to the width of the table, or drops it if it is blank.
-    #[cold]
-    fn fit(&self, text: &[u8], place: std::ops::Range<usize>, cells: &mut Vec<Cell>, first: usize) -> Parsed<()> {
-        let is_empty = |cell: &Cell| cell.of(text).trim_ascii().is_empty();
-        let (record, width) = (&cells[first..], self.width);
-        let line = text[place.clone()].trim_ascii();
-        // Old tools end a file with Ctrl-Z.
-        let is_blank = (record.len() == 1 && matches!(line, [] | [0x1a]) && width > 1)
-            || (self.skips_empty_rows && record.iter().all(|cell| cell.is_null()));
-        if is_blank {
-            cells.truncate(first);
-        } else if record.get(width..).map_or(self.pads_short_rows, |extra| extra.iter().all(is_empty)) {
-            cells.resize(first + width, Cell::NULL);
-        } else {
-            let fields = if record.len() == 1 { "1 field".into() } else { format!("{} fields", record.len()) };
-            let hint = if record.len() < width {
-                "The option null_padding => true fills short rows with NULL, and skip => n passes over the first lines."
-            } else {
-                "A value that holds the delimiter must be in quotes. The options delimiter, quote and skip overrule the guesses."
-            };
-            let message = format!("the row {} has {fields}, but the table has {width}", shown(line));
-            return Err(Fault::new(place.start, message).hint(hint));
-        }
-        Ok(())
-    }
-}
-
-impl Syntax for CsvSyntax {
-    fn whole_records(&self, text: &[u8]) -> usize {
-        self.dialect.whole_records(text)
-    }
-
-    fn has_lines(&self) -> bool {
-        true
-    }
-
-    fn records(&self, block: &Block, at: &mut usize, most: usize, _: bool, cells: &mut Vec<Cell>) -> Parsed<()> {
-        let text = block.text.as_slice();
-        let mut fields = self.dialect.fields(text, *at);
-        while cells.len() < most && !fields.is_done() {
-            let (first, start) = (cells.len(), fields.at);
-            fields.next_record(cells)?;
-            if cells.len() - first != self.width || (self.skips_empty_rows && cells[first].is_null()) {
-                self.fit(text, start..fields.at, cells, first)?;
-            }
-        }
-        *at = fields.at;
-        if let Some(null) = &self.null {
-            let is_null = |cell: &&mut Cell| cell.kind() == Kind::Bare && cell.of(text) == null;
-            cells.iter_mut().filter(is_null).for_each(|cell| *cell = Cell::NULL);
-        }
-        Ok(())
-    }
-
-    fn rewrite(&self, raw: &[u8], _: Kind, out: &mut Vec<u8>) {
-        self.dialect.unescape(raw, out);
-    }
 }

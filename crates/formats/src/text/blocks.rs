@@ -116,6 +116,27 @@ impl Blocks {
         Ok(())
     }
 
+    /// Gives the bytes that it passed over.
+    pub fn skip_lines(&mut self, mut lines: u64) -> Result<usize> {
+        let mut skipped = 0;
+        while lines > 0 {
+            let text = self.peek(2)?.text;
+            let len = match memchr::memchr2(b'\n', b'\r', &text) {
+                _ if text.is_empty() => break,
+                // Not the last byte, unless it is the only one: it may be half of a line break.
+                Some(at) if at == 0 || at + 1 < text.len() => {
+                    lines -= 1;
+                    at + 1 + usize::from(text[at..].starts_with(b"\r\n"))
+                }
+                Some(at) => at,
+                None => text.len(),
+            };
+            self.advance(len);
+            skipped += len;
+        }
+        Ok(skipped)
+    }
+
     fn advance(&mut self, len: usize) {
         self.line += count_lines(&self.rest[..len]);
         self.rest.advance(len);

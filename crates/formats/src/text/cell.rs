@@ -56,6 +56,11 @@ impl Cell {
         self.kind() == Kind::Null
     }
 
+    #[inline(always)]
+    pub fn is_empty(self) -> bool {
+        self.len_and_kind >> 3 == 0
+    }
+
     /// Whether its bytes in the block are not yet its value.
     #[inline(always)]
     pub fn needs_rewriting(self) -> bool {

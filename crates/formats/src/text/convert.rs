@@ -53,7 +53,7 @@ impl Converter<'_> {
     /// A value of any type that is held as an integer.
     #[inline]
     fn integer(&self, value: &[u8], scratch: &mut Vec<u8>) -> Option<i128> {
-        let (data_type, Spelling { numbers, order, short_years }) = (self.data_type, self.spelling);
+        let (data_type, Spelling { numbers, order, short_years, .. }) = (self.data_type, self.spelling);
         let (value, as_guessed) = match data_type {
             DataType::Date | DataType::Timestamp | DataType::TimestampTz => {
                 match order.and_then(|order| order.to_iso(value, short_years, scratch)) {

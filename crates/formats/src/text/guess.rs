@@ -176,7 +176,8 @@ impl Guess {
     fn conclude(&self, name: String, file: Conventions) -> (FileColumn, Spelling) {
         let mut column = FileColumn { name, data_type: DataType::Text, refusal: None };
         let numbers = if file.decimal_mark == Some(b',') { Numbers::Comma } else { Numbers::Plain };
-        let mut spelling = Spelling { numbers, order: file.order, short_years: self.short_years };
+        let mut spelling =
+            Spelling { numbers, order: file.order, short_years: self.short_years, order_matters: self.order_matters };
         let Some((first, line)) = &self.first else {
             return (FileColumn { data_type: DataType::Null, ..column }, spelling);
         };

@@ -102,6 +102,10 @@ impl DataFile for TextFile {
         self.findings.rows.round()
     }
 
+    fn guesses(&self) -> Option<String> {
+        (!self.findings.options.is_empty()).then(|| self.findings.options.join(", "))
+    }
+
     fn summary(&self, _column: usize) -> Summary {
         let bytes = self.findings.bytes as u64;
         Summary { stored_bytes: bytes / self.columns.len() as u64, plain_bytes: bytes / 4, ..Summary::default() }

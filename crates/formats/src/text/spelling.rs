@@ -28,6 +28,8 @@ pub struct Spelling {
     pub order: Option<Order>,
     /// Whether the order was given and not guessed, so that a year of two digits can be trusted to be a year.
     pub short_years: bool,
+    /// Whether some date that was seen needed the order.
+    pub order_matters: bool,
 }
 
 fn split_digits(text: &[u8]) -> (&[u8], &[u8]) {

@@ -90,10 +90,14 @@ impl TextStream {
         self.position.load(Relaxed)
     }
 
+    /// As far as it has been read.
+    pub fn encoding(&self) -> &'static Encoding {
+        if let State::Decoding { decoder, .. } = &self.state { decoder.encoding() } else { UTF_8 }
+    }
+
     /// Whether the file's own bytes, from any offset, show lines and ASCII values as they are.
     pub fn is_seekable(&self) -> bool {
-        let is_wide = matches!(&self.state, State::Decoding { decoder, .. } if !decoder.encoding().is_single_byte());
-        !self.compressed && !is_wide
+        !self.compressed && (self.encoding() == UTF_8 || self.encoding().is_single_byte())
     }
 
     /// Gives some bytes, or none at the end. `out` must have room for any character.

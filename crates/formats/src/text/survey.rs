@@ -3,12 +3,12 @@
 //! A small file is sampled whole. Of a large one the start is sampled, and windows spread over the rest, because files
 //! are often sorted and their odd values come last.
 
-use encoding_rs::Encoding;
+use encoding_rs::{Encoding, UTF_8};
 use tuff_types::{DataType, Error, Field, Result};
 
 use super::blocks::{Block, Blocks, Parsed};
 use super::guess::{self, Conventions, Guess};
-use super::spelling::Order;
+use super::spelling::{Numbers, Order};
 use super::stream::TextStream;
 use super::{Syntax, TextColumn};
 use crate::file::Means;
@@ -45,6 +45,8 @@ pub struct Findings {
     pub rows: f64,
     /// Of the whole text, as decoded.
     pub bytes: f64,
+    /// Those that would say what was guessed, as they are written.
+    pub options: Vec<String>,
 }
 
 impl TextOptions {
@@ -89,7 +91,7 @@ impl TextOptions {
         loop {
             let mut observer = new_observer();
             let sample = Sample { input, syntax, start, means: opening.means, files: opening.files as u64 };
-            let (rows, bytes, complete) = sample.walk(self.encoding, sample_rows, &mut observer)?;
+            let Extent { rows, bytes, complete, encoding } = sample.walk(self.encoding, sample_rows, &mut observer)?;
             let (names, guesses) = observer.guesses();
             let columns =
                 guess::conclude(names, guesses, self.conventions).into_iter().map(|(mut column, spelling)| {
@@ -107,7 +109,7 @@ impl TextOptions {
                         field.name,
                         input.name()
                     ))),
-                    None => Ok((observer, Findings { columns, rows, bytes })),
+                    None => Ok((observer, Findings { options: described(encoding, &columns), columns, rows, bytes })),
                 };
             }
             sample_rows = u64::MAX;
@@ -121,6 +123,26 @@ impl TextOptions {
     }
 }
 
+fn described(encoding: &'static Encoding, columns: &[TextColumn]) -> Vec<String> {
+    let typed = || columns.iter().filter(|it| it.column.refusal.is_none() && it.column.data_type != DataType::Text);
+    let has_commas = typed().any(|it| it.column.data_type.is_numeric() && it.spelling.numbers == Numbers::Comma);
+    let order = typed().find_map(|it| it.spelling.order.filter(|_| it.spelling.order_matters));
+    let options = [
+        (encoding != UTF_8).then(|| format!("encoding => '{}'", encoding.name())),
+        has_commas.then(|| "decimal_separator => ','".into()),
+        order.map(|order| format!("date_order => '{}'", ["dmy", "mdy", "ymd"][order as usize])),
+    ];
+    options.into_iter().flatten().collect()
+}
+
+/// What a walk found out about the file as a whole. The figures are estimates unless it is `complete`.
+struct Extent {
+    rows: f64,
+    bytes: f64,
+    complete: bool,
+    encoding: &'static Encoding,
+}
+
 struct Sample<'a> {
     input: &'a Input,
     syntax: &'a dyn Syntax,
@@ -130,13 +152,12 @@ struct Sample<'a> {
 }
 
 impl Sample<'_> {
-    /// Gives estimates of the file's rows and bytes, and whether the whole file was seen.
     fn walk(
         &self,
         encoding: Option<&'static Encoding>,
         least_rows: u64,
         observer: &mut dyn Observer,
-    ) -> Result<(f64, f64, bool)> {
+    ) -> Result<Extent> {
         let (file, budget) = (self.input.open()?, &self.means.budget);
         let mut blocks = Blocks::new(TextStream::new(file.clone(), encoding, budget)?, budget);
         blocks.skip(self.start)?;
@@ -151,7 +172,8 @@ impl Sample<'_> {
             rows += observer.observe(&block, true).map_err(|fault| block.error(&fault))?;
             bytes += block.text.len() as u64;
             if block.last {
-                return Ok((rows as f64, bytes as f64, true));
+                let encoding = blocks.stream().encoding();
+                return Ok(Extent { rows: rows as f64, bytes: bytes as f64, complete: true, encoding });
             }
             if bytes > head && rows >= least_rows.max(1) {
                 break;
@@ -166,12 +188,13 @@ impl Sample<'_> {
             let text = share(file.read_frame(end - len as u64, len, budget, "a sample of a file")?, len);
             let first = memchr::memchr(b'\n', &text).map_or(len, |at| at + 1);
             let last = if window == windows { len } else { memchr::memrchr(b'\n', &text).map_or(len, |at| at + 1) };
-            let block = Block { text: text.slice_with_length(first, last - first), line: 0, last: false };
+            let block = Block { text: text.slice_with_length(first, last - first), line: 0, last: window == windows };
             // A window may start inside a record. If the fault is real, the scan will find it and know its line.
             if let Ok(found) = observer.observe(&block, false) {
                 (rows, bytes) = (rows + found, bytes + block.text.len() as u64);
             }
         }
-        Ok((rows as f64 * all_bytes / bytes as f64, all_bytes, false))
+        let (rows, encoding) = (rows as f64 * all_bytes / bytes as f64, blocks.stream().encoding());
+        Ok(Extent { rows, bytes: all_bytes, complete: false, encoding })
     }
 }

@@ -40,6 +40,10 @@ fn one_table_saved_in_many_ways() {
         separated("\t"),
         separated("|"),
         separated(", "),
+        separated(", ").replace(" \"Lee", "\" Lee"),
+        "\"id\",\"name\",\"zip\",\"price\",\"day\"\n\"1\",\"José Müller\",\"00701\",\"1234.5\",\"2024-03-15\"\n\
+         \"2\",\"Lee, Ann\",\"75001\",\"\",\"2024-01-02\"\n"
+            .into(),
         separated(";")
             .replace("1234.5", "1.234,5")
             .replace("2024-03-15", "15.03.2024")
@@ -131,6 +135,33 @@ fn headers() {
     assert_eq!(csv("a,b\n", &[]), "a text|b text");
     assert_eq!(csv("x\ny\r\na,b\n1,2\n", &[("skip", "2")]), "a bigint|b bigint\n1|2");
     assert_eq!(csv("n\n1\n\n3\n", &[]), "n bigint\n1\nNULL\n3");
+}
+
+#[test]
+fn rows_of_units_and_totals_need_an_option() {
+    let (units, totals) = ("item,mass\n,kg\na,1\n", "item,mass\na,1\nTotal,1\n\n");
+    assert_fails(read("t.csv", units, &[]), &["line 2", ",kg", "units_row"]);
+    assert_fails(read("t.csv", totals, &[]), &["Total,1", "totals_row"]);
+    for (content, option) in [(units, "units_row"), (totals, "totals_row")] {
+        assert_eq!(csv(content, &[(option, "true")]), "item text|mass bigint\na|1");
+        assert_eq!(csv(content, &[(option, "false")]).lines().count(), 3);
+    }
+}
+
+#[test]
+fn no_row_of_data_is_taken_for_a_title() {
+    assert_fails(read("t.csv", "name\nLee, Ann\nRoy, Bo\n", &[]), &["line 2", "2 fields"]);
+    assert_eq!(csv("a,b\n1,2\n\nx,y\n3,4\n", &[]), "a text|b text\n1|2\nx|y\n3|4");
+}
+
+#[test]
+fn the_guesses_are_shown_as_options() {
+    let desk = Desk::new();
+    desk.save("t.csv", b"Caf\xe9 prices\n\nday;price\n31/01/2024;1,5\n");
+    assert_eq!(
+        desk.open("t.csv", &[], &[]).unwrap().guesses().unwrap(),
+        "delimiter => ';', header => true, skip => 2, encoding => 'windows-1252', decimal_separator => ',', date_order => 'dmy'"
+    );
 }
 
 #[test]
