@@ -16,8 +16,8 @@ use crate::keywords::is_reserved;
 
 const POSTGRESQL: PostgreSqlDialect = PostgreSqlDialect {};
 
-/// `sqlparser` backtracks, and on some nestings of parentheses takes exponential time. Honest statements have each
-/// token parsed once or twice.
+/// `sqlparser` backtracks, and may parse what is in parentheses again for each pair around them. Honest statements
+/// have each token parsed once or twice.
 const ATTEMPTS_PER_TOKEN: usize = 64;
 
 /// Serves one run of the parser.
@@ -195,7 +195,8 @@ impl TuffDialect {
             _ if matches!(second.token, Token::RArrow | Token::Assignment) => None,
             _ if is_reserved_word(&first.token) => return parser.expected_ref("an expression", first),
             NoKeyword if !is_call && !is_typed_string => Some(Expr::Identifier(parser.parse_identifier()?)),
-            USER if !is_call => Some(Expr::Identifier(parser.parse_identifier()?)),
+            INTERVAL if is_typed_string || matches!(second.token, Token::Number(..) | Token::Placeholder(_)) => None,
+            USER | EXISTS | INTERVAL | TRY_CAST if !is_call => Some(Expr::Identifier(parser.parse_identifier()?)),
             _ => None,
         })
     }

@@ -150,8 +150,6 @@ pub enum IndexKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum IndexRole {
     Plain,
-    /// `CREATE UNIQUE INDEX`
     Unique,
-    UniqueConstraint,
     PrimaryKey,
 }

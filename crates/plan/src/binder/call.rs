@@ -15,7 +15,7 @@ impl Binder<'_> {
             (AggregateFunction::from_name(name).is_some(), WindowFunction::from_name(name).is_some());
         if call.ignore_nulls {
             return Err(Error::unsupported("IGNORE NULLS"));
-        } else if call.star && name != "count" {
+        } else if call.star && name != "count" && (is_aggregate || is_window) {
             return Err(Error::invalid(format!("{name}(*) does not exist")));
         }
         match &call.over {
@@ -39,15 +39,11 @@ impl Binder<'_> {
 
     fn scalar(&mut self, call: &Call) -> Result<Expr> {
         let (name, args) = (call.name.as_str(), self.exprs(&call.args)?);
-        // A function that is defined by others, as `nullif` is, copies its arguments.
-        let (given, reads_clock) = (size(&args), args.is_empty() || name == "age" && args.len() == 1);
-        let bound = Expr::call_at(name, args, self.now).map_err(|error| match function_names() {
+        self.reads_clock |= args.is_empty() || name == "age" && args.len() == 1;
+        Expr::call_at(name, args, self.now).map_err(|error| match function_names() {
             known if known.contains(&name) => error,
-            known => with_nearest(error, name, known),
-        })?;
-        self.reads_clock |= reads_clock;
-        self.count_operations(size(std::slice::from_ref(&bound)).saturating_sub(given))?;
-        Ok(bound)
+            known => with_nearest(error, name, known.into_iter().chain(["coalesce", "generate_series", "grouping"])),
+        })
     }
 
     pub(super) fn sort_keys(&mut self, keys: &[OrderKey]) -> Result<Vec<SortKey>> {
@@ -57,10 +53,4 @@ impl Binder<'_> {
 
 pub(super) fn sort_key(expr: Expr, direction: tuff_parser::ast::Direction) -> SortKey {
     SortKey { expr, descending: direction.descending, nulls_first: direction.nulls_first }
-}
-
-pub(super) fn size(exprs: &[Expr]) -> usize {
-    let mut nodes = 0;
-    exprs.iter().for_each(|expr| expr.walk(&mut |_| nodes += 1));
-    nodes
 }

@@ -152,7 +152,7 @@ impl Binder<'_> {
                 ));
             }
             ConstraintKind::PrimaryKey(names) => (names, IndexRole::PrimaryKey),
-            ConstraintKind::Unique(names) => (names, IndexRole::UniqueConstraint),
+            ConstraintKind::Unique(names) => (names, IndexRole::Unique),
         };
         let columns = draft.column_numbers(names)?;
         let name = match role {

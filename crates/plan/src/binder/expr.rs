@@ -148,7 +148,8 @@ impl Binder<'_> {
             Candidates::Query(query) => self.any(left, op, query)?,
             Candidates::List(items) if op == CompareOp::Eq && left.len() == 1 => {
                 let items = self.exprs(items)?;
-                self.count_copies(&left, items.iter().filter(|item| item.as_literal().is_none()).count())?;
+                // The constants share a copy, or two if their types differ.
+                self.count_copies(&left, 2 + items.iter().filter(|item| item.as_literal().is_none()).count())?;
                 left.into_iter().next().expect("there is one field").in_list(items)?
             }
             Candidates::List(items) => {

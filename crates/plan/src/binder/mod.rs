@@ -200,7 +200,9 @@ impl<'a> Binder<'a> {
 
     /// Counts the copies that are about to be made of `exprs`.
     fn count_copies(&mut self, exprs: &[Expr], copies: usize) -> Result<()> {
-        self.count_operations(copies.saturating_mul(call::size(exprs)))
+        let mut size = 0;
+        exprs.iter().for_each(|expr| expr.walk(&mut |_| size += 1));
+        self.count_operations(copies.saturating_mul(size))
     }
 }
 

@@ -1,0 +1,5 @@
+//! Tests of the parser through its public interface.
+
+mod limits;
+mod script;
+mod syntax;
