@@ -280,6 +280,12 @@ impl Tape {
         self.stored == 0
     }
 
+    /// Where the next cluster written will be read from.
+    pub fn end(&self) -> TapePosition {
+        let offset = self.extents.last().map_or(0, |&(_, filled)| filled);
+        TapePosition { extent: self.extents.len().saturating_sub(1), offset }
+    }
+
     pub fn write(&mut self, cluster: &mut Cluster) -> Result<()> {
         let (len, rows) = (cluster.len, cluster.rows as u32);
         let mut packed = if self.space.compresses() { compress(cluster.bytes()) } else { None };

@@ -23,6 +23,7 @@ mod rows;
 mod site;
 mod sort;
 mod team;
+mod window;
 
 pub use context::Context;
 pub use execution::Execution;

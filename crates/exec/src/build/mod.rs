@@ -10,7 +10,7 @@ use ahash::AHashMap;
 use parking_lot::Mutex;
 use tuff_expr::scan::ScanRequest;
 use tuff_expr::sieve::Sieve;
-use tuff_expr::{ColumnId, Expr};
+use tuff_expr::{ColumnId, Expr, WindowCall};
 use tuff_optimizer::physical::{self, Node, Operation, SieveId};
 use tuff_plan::CteId;
 use tuff_types::{Batch, Error, Result};
@@ -23,6 +23,7 @@ use crate::ops::{Filter, Limit, Pick, Project, Scan, Series, Step, Stepper, Unio
 use crate::profile::Profiled;
 use crate::rows::Layout;
 use crate::site::{Metrics, Scope, Site};
+use crate::window::{Window, WindowSpec};
 
 /// A union that reads fewer rows is done sooner than a thread starts, and so keeps the order of its inputs too.
 const ROWS_WORTH_A_THREAD: f64 = 20_000.0;
@@ -174,10 +175,26 @@ impl Builder {
             Operation::IndexJoin(join) => self.index_join(node, join)?,
             Operation::Aggregate(aggregate) => self.aggregate(node, aggregate)?,
             Operation::Sort(sort) => self.sort(node, sort)?,
-            Operation::Window(_) => return Err(Error::unsupported("a window function")),
+            Operation::Window(window) => self.window(node, window)?,
             Operation::Recursive { round, seen } => self.recursive(node, *round, *seen)?,
             Operation::Team(team) => self.team(node, team)?,
         })
+    }
+
+    fn window(&self, node: &Node, window: &physical::Window) -> Result<BoxedOperator> {
+        let input = &node.children[0];
+        let (mut order, mut calls) = (window.order.clone(), window.calls.clone());
+        for expr in order.iter_mut().map(|key| &mut key.expr).chain(calls.iter_mut().flat_map(WindowCall::exprs_mut)) {
+            *expr = self.over(input, expr);
+        }
+        let spec = WindowSpec {
+            input: input.columns.iter().map(|var| var.data_type).collect(),
+            partition: window.partition.iter().map(|&column| position(input, column)).collect(),
+            peers: window.peers.iter().map(|term| position(input, term.column)).collect(),
+            order,
+            calls,
+        };
+        Ok(Box::new(Window::new(self.gathered(input)?, spec, self.site(node))))
     }
 
     fn scan(&self, node: &Node, scan: &physical::Scan) -> Scan {

@@ -35,6 +35,10 @@ impl Store {
         Store { cluster, ..self.clone() }
     }
 
+    pub fn tape(&self) -> Tape {
+        Tape::new(self.scope.workspace.spill(), &self.metrics.traffic)
+    }
+
     pub fn progress(&self) -> &Progress {
         self.scope.workspace.progress()
     }
@@ -62,11 +66,7 @@ pub struct Spool {
 
 impl Spool {
     pub fn spilled(store: &Store) -> Spool {
-        Spool { tape: Some(Self::tape(store)), ..Spool::default() }
-    }
-
-    fn tape(store: &Store) -> Tape {
-        Tape::new(store.scope.workspace.spill(), &store.metrics.traffic)
+        Spool { tape: Some(store.tape()), ..Spool::default() }
     }
 
     pub fn rows(&self) -> usize {
@@ -150,7 +150,7 @@ impl Spool {
 
     /// Writes out all clusters but the last, which is still being filled. So will go those that follow.
     pub fn spill(&mut self, store: &Store) -> Result<()> {
-        self.tape.get_or_insert_with(|| Self::tape(store));
+        self.tape.get_or_insert_with(|| store.tape());
         self.flush().map(drop)
     }
 
