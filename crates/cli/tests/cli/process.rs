@@ -20,7 +20,9 @@ fn start(args: &[&str]) -> Child {
 
 /// Starts a sort, and waits until it has a spill file beside the database's own.
 fn start_spilling(folder: &Path) -> Child {
-    let mut child = start(&["--temp-dir", folder.to_str().unwrap(), "-c", ENDLESS_SORT, "-c", ".print too late"]);
+    let script =
+        format!("SET max_temp_size = '1GB'; CREATE TABLE t AS SELECT 1 AS n; {ENDLESS_SORT};\n.print too late");
+    let mut child = start(&["--temp-dir", folder.to_str().unwrap(), "--format", "csv", "-c", &script]);
     loop {
         assert_eq!(child.try_wait().unwrap(), None);
         let open = fs::read_dir(format!("/proc/{}/fd", child.id())).unwrap().flatten();
