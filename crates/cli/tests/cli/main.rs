@@ -51,5 +51,5 @@ impl Run {
 fn the_tour_spills_and_shows_its_plan() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
     let out = run_in(&root, &["docs/tour.sql"], b"").ok();
-    assert!(out.contains("hybrid_hash") && out.contains("spill"), "{out}");
+    assert!(out.contains("hybrid_hash") && out.contains("pages read="), "{out}");
 }

@@ -23,7 +23,7 @@ fn index_def(index: &Index) -> IndexDef {
     let kind = if index.kind == tuff_plan::IndexKind::Hash { IndexKind::Hash } else { IndexKind::BTree };
     let role = match index.role {
         tuff_plan::IndexRole::Plain => IndexRole::Plain,
-        tuff_plan::IndexRole::Unique | tuff_plan::IndexRole::UniqueConstraint => IndexRole::Unique,
+        tuff_plan::IndexRole::Unique => IndexRole::Unique,
         tuff_plan::IndexRole::PrimaryKey => IndexRole::PrimaryKey,
     };
     IndexDef { name: index.name.clone(), columns: index.columns.clone(), kind, role }

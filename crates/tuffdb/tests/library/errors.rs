@@ -12,7 +12,7 @@ fn each_kind_of_failure_changes_nothing() {
     // Each of those that get as far as running fails after it has produced many rows.
     let series = "FROM generate_series(1, 100000) AS s(i)";
     let cases = [
-        ("INSERT INTO t VALUES (1".to_owned(), ErrorKind::Syntax, "expected"),
+        ("INSERT INTO t VALUES (1".to_owned(), ErrorKind::Syntax, "end of input"),
         ("INSERT INTO t SELECT m FROM t".to_owned(), ErrorKind::Invalid, "\"m\""),
         ("INSERT INTO t SELECT * FROM 'no such file.csv'".to_owned(), ErrorKind::Io, "no such file.csv"),
         (format!("INSERT INTO t SELECT CAST(i AS INTEGER) * 30000 {series}"), ErrorKind::Data, "out of range"),

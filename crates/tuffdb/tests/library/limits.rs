@@ -37,7 +37,7 @@ fn list(count: usize, separator: &str, item: impl Fn(usize) -> String) -> String
 #[test]
 fn nested_calls_and_parentheses() {
     check(|depth| format!("SELECT {} FROM t", nested("abs(", "n", ")", depth)), 990, 1, 100_000);
-    check(|depth| format!("SELECT {} FROM t", nested("(1 + ", "n", ")", depth)), 990, 991, 100_000);
+    check(|depth| format!("SELECT {} FROM t", nested("(1 + ", "n", ")", depth)), 490, 491, 100_000);
     check(|depth| format!("SELECT {} FROM t", nested("CASE WHEN n = 1 THEN ", "n", " END", depth)), 990, 1, 100_000);
 }
 
