@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use tuff_expr::scan::{Morsel, ScanRequest, Source};
 use tuff_expr::sieve::{KeyFilter, Sieve};
 use tuff_expr::{CastMode, ColumnId, Expr};
-use tuff_types::{Batch, BatchSize, Column, Data, Result, Value};
+use tuff_types::{Batch, BatchSize, Column, Data, Physical, Result, Value};
 
 use crate::file::{Bounds, DataFile, Means, Piece, Pieces, Reading};
 use crate::input::in_file;
@@ -204,7 +204,8 @@ impl Rows {
         }
         stretch.sift(&self.sieves[early..])?;
         if stretch.len > 0 {
-            cut(stretch.batch(&plan.output)?, plan.means.size, &mut self.ready);
+            let batch = stretch.batch(&plan.output)?;
+            cut(if 16 * batch.len() < len { detached(batch) } else { batch }, plan.means.size, &mut self.ready);
         }
         Ok(true)
     }
@@ -272,6 +273,16 @@ impl Stretch<'_> {
             });
         }
     }
+}
+
+/// Copies the strings of a few rows, which would otherwise keep a whole page or block for as long as they wait.
+fn detached(batch: Batch) -> Batch {
+    let copy = |column: Column| match column.data() {
+        Data::Strings(_) if column.bytes() < 16 << 10 => Column::concat(Physical::Strings, [&column]),
+        _ => column,
+    };
+    let len = batch.len();
+    Batch::new(batch.into_columns().into_iter().map(copy).collect(), len)
 }
 
 /// Readers size a stretch by the mean row. One that turns out to hold long strings becomes several batches.
