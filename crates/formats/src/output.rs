@@ -3,6 +3,7 @@
 
 use std::fs::{self, File, OpenOptions, Permissions};
 use std::io::{self, Write};
+use std::os::fd::AsFd;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
@@ -27,10 +28,14 @@ impl Destination {
     }
 
     fn open(&mut self, path: &Path) -> io::Result<File> {
+        // Standard output may be a plain file, whose place in it must be shared with all else that is written there.
+        match path.to_str() {
+            Some("/dev/stdout") => return Ok(io::stdout().as_fd().try_clone_to_owned()?.into()),
+            Some("/dev/stderr") => return Ok(io::stderr().as_fd().try_clone_to_owned()?.into()),
+            _ => {}
+        }
         let old = fs::metadata(path).ok();
-        // Standard output may be a plain file, but whoever reads it holds on to that very file.
-        let inherited = ["/dev/stdout", "/dev/stderr", "/dev/fd"].iter().any(|name| path.starts_with(name));
-        if inherited || old.as_ref().is_some_and(|old| !old.is_file()) {
+        if path.starts_with("/dev/fd") || old.as_ref().is_some_and(|old| !old.is_file()) {
             return OpenOptions::new().append(true).open(path);
         }
         if old.is_some() {

@@ -254,17 +254,21 @@ pub fn check_bounds(column: &Column, data_type: DataType, min: Option<i128>, max
         _ => (i128::MIN, i128::MAX),
     };
     let (least, greatest) = (min.map_or(least, |min| min.max(least)), max.map_or(greatest, |max| max.min(greatest)));
-    fn all_within<T: Native + Ord>(values: &[T], column: &Column, least: T, greatest: T) -> bool {
-        let within = |value: &T| (least <= *value) & (*value <= greatest);
-        values.iter().fold(true, |all, value| all & within(value))
-            || values.iter().enumerate().all(|(row, value)| within(value) || column.is_null(row))
-    }
-    let narrow = |bound: i128, bits: u32| bound.clamp(-1 << (bits - 1), (1 << (bits - 1)) - 1);
-    let fits = match column.data() {
-        Data::I32(values) => all_within(values, column, narrow(least, 32) as i32, narrow(greatest, 32) as i32),
-        Data::I64(values) => all_within(values, column, narrow(least, 64) as i64, narrow(greatest, 64) as i64),
-        _ => all_within(&column.values::<i128>(), column, least, greatest),
-    };
+    let narrow = |bound: i128| bound.clamp(i64::MIN.into(), i64::MAX.into()) as i64;
+    let (low, high) = (narrow(least), narrow(greatest));
+    // Negative unless the value is within the bounds. Unlike a comparison of 64 bits, this vectorises on any processor.
+    let distances = |value: i64| value.wrapping_sub(low) | high.wrapping_sub(value);
+    let is_sure = low <= high
+        && match column.data() {
+            Data::I32(values) => values.iter().fold(0, |signs, &value| signs | distances(value.into())) >= 0,
+            Data::I64(values) if high.checked_sub(low).is_some() => {
+                values.iter().fold(0, |signs, &value| signs | distances(value)) >= 0
+            }
+            Data::I64(values) => values.iter().all(|value| (low..=high).contains(value)),
+            _ => false,
+        };
+    let within = |(row, value): (usize, &i128)| (least..=greatest).contains(value) || column.is_null(row);
+    let fits = is_sure || column.values::<i128>().iter().enumerate().all(within);
     if fits { Ok(()) } else { Err(Error::data(format!("a value is out of range for type {data_type}"))) }
 }
 

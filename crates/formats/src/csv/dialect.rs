@@ -40,21 +40,31 @@ impl Dialect {
         let Some(quote) = self.quote.filter(|&quote| memchr::memchr(quote, text).is_some()) else {
             return memchr::memrchr2(b'\n', b'\r', text).map_or(0, |at| at + 1);
         };
+        // Only the last line break matters, so up to near the end it is enough to follow the quotes.
+        match self.last_line_end(text, quote, text.len().saturating_sub(4 << 10)) {
+            0 => self.last_line_end(text, quote, 0),
+            end => end,
+        }
+    }
+
+    /// The end of the last line break that is outside quotes and not before `from`, or 0.
+    fn last_line_end(self, text: &[u8], quote: u8, from: usize) -> usize {
         let opens = |at: usize| {
             let before = text[..at].iter().rev().find(|&&byte| !self.trim || byte != b' ' || byte == self.delimiter);
             before.is_none_or(|&byte| byte == self.delimiter || byte == b'\n' || byte == b'\r')
         };
+        let escape = self.escape.unwrap_or(quote);
+        let marks =
+            Marks::new(&text[..from], 0, [quote, escape]).chain(Marks::new(text, from, [quote, escape, b'\n', b'\r']));
         let (mut end, mut inside, mut escaped, mut closed) = (0, false, usize::MAX, usize::MAX);
-        for at in Marks::new(text, 0, [b'\n', b'\r', quote, self.escape.unwrap_or(quote)]) {
-            match text[at] {
-                _ if at == escaped => {}
-                byte if byte == quote && inside => (inside, closed) = (false, at + 1),
-                byte if byte == quote => inside = at == closed || opens(at),
-                b'\n' | b'\r' if !inside => end = at + 1,
-                byte if inside && Some(byte) == self.escape => escaped = at + 1,
-                _ => {}
-            }
-        }
+        marks.for_each(|at| match text[at] {
+            _ if at == escaped => {}
+            byte if byte == quote && inside => (inside, closed) = (false, at + 1),
+            byte if byte == quote => inside = at == closed || opens(at),
+            b'\n' | b'\r' if !inside => end = at + 1,
+            byte if inside && byte == escape => escaped = at + 1,
+            _ => {}
+        });
         end
     }
 
@@ -73,7 +83,7 @@ impl Dialect {
     }
 }
 
-impl Fields<'_> {
+impl<'a> Fields<'a> {
     pub fn is_done(&self) -> bool {
         self.at >= self.text.len()
     }
@@ -82,26 +92,27 @@ impl Fields<'_> {
     #[inline(always)]
     pub fn next_record(&mut self, cells: &mut Vec<Cell>) -> Parsed<()> {
         let (text, delimiter, first) = (self.text, self.dialect.delimiter, cells.len());
-        let (mut start, mut quoted) = (self.at, None);
+        // A copy, which stays in registers.
+        let (mut marks, mut start) = (self.marks.clone(), self.at);
         let end = loop {
-            let Some(at) = self.marks.next() else { break text.len() };
-            let byte = text[at];
-            if byte == delimiter {
-                cells.push(self.cell(start, at, quoted.take())?);
-                start = at + 1;
-                if cells.len() - first == MOST_COLUMNS {
-                    return Err(Fault::new(at, format!("the row has more than {MOST_COLUMNS} fields")));
+            let mut end = marks.next().unwrap_or(text.len());
+            let mut cell = Cell::bare(start, end);
+            if text.get(end) != Some(&delimiter) {
+                if !matches!(text.get(end), None | Some(b'\n' | b'\r')) {
+                    (cell, end, marks) = self.field_with_quotes(start, end, marks)?;
                 }
-            } else if byte == b'\n' || byte == b'\r' {
-                break at;
-            } else if Some(byte) == self.dialect.quote
-                && quoted.is_none()
-                && (at == start || self.is_padding(start, at))
-            {
-                quoted = Some(self.quoted(at)?);
+                if text.get(end) != Some(&delimiter) {
+                    cells.push(cell);
+                    break end;
+                }
+            }
+            cells.push(cell);
+            start = end + 1;
+            if cells.len() - first == MOST_COLUMNS {
+                return Err(Fault::new(end, format!("the row has more than {MOST_COLUMNS} fields")));
             }
         };
-        cells.push(self.cell(start, end, quoted)?);
+        self.marks = marks;
         self.at = text.len().min(end + 1);
         if text.get(end..end + 2) == Some(b"\r\n") {
             self.marks.next();
@@ -116,27 +127,33 @@ impl Fields<'_> {
         Ok(())
     }
 
-    fn is_padding(&self, start: usize, end: usize) -> bool {
-        self.dialect.trim && self.text[start..end].iter().all(|&byte| byte == b' ')
-    }
-
+    /// Reads the rest of the field that begins at `start`, and has a quote or an escape at `mark`. Also gives its end.
     #[inline(always)]
-    fn cell(&self, start: usize, end: usize, quoted: Option<Cell>) -> Parsed<Cell> {
-        let Some(cell) = quoted else { return Ok(Cell::bare(start, end)) };
-        let after = cell.start() + cell.of(self.text).len() + 1;
-        if self.text[after..end].iter().all(|&byte| byte == b' ') {
-            Ok(cell)
-        } else {
-            Err(text_after_quote(self.text, start, end))
+    fn field_with_quotes(
+        &self,
+        start: usize,
+        mark: usize,
+        mut marks: Marks<'a, 5>,
+    ) -> Parsed<(Cell, usize, Marks<'a, 5>)> {
+        let (text, Dialect { delimiter, quote, trim, .. }) = (self.text, self.dialect);
+        let is_padding = |from: usize, to: usize| text[from..to].iter().all(|&byte| byte == b' ');
+        let opens = Some(text[mark]) == quote && (mark == start || (trim && is_padding(start, mark)));
+        let quoted = if opens { Some(self.quoted(mark, &mut marks)?) } else { None };
+        let end =
+            marks.find(|&at| text[at] == delimiter || text[at] == b'\n' || text[at] == b'\r').unwrap_or(text.len());
+        match quoted {
+            Some(cell) if is_padding(cell.start() + cell.of(text).len() + 1, end) => Ok((cell, end, marks)),
+            Some(_) => Err(text_after_quote(text, start, end)),
+            None => Ok((Cell::bare(start, end), end, marks)),
         }
     }
 
     /// Reads on to the quote that closes the one at `open`.
     #[inline(always)]
-    fn quoted(&mut self, open: usize) -> Parsed<Cell> {
+    fn quoted(&self, open: usize, marks: &mut Marks<'a, 5>) -> Parsed<Cell> {
         let (text, Dialect { quote, escape, .. }) = (self.text, self.dialect);
         let (mut kind, mut escaped) = (Kind::Quoted, usize::MAX);
-        for at in self.marks.by_ref() {
+        for at in marks {
             let byte = Some(text[at]);
             if at == escaped {
                 continue;

@@ -4,6 +4,7 @@
 //! mark after that costs two instructions.
 
 /// The places of the sought bytes, ascending.
+#[derive(Clone)]
 pub struct Marks<'a, const N: usize> {
     text: &'a [u8],
     sought: [u8; N],

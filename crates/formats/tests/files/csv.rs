@@ -280,6 +280,14 @@ fn random_fields_in_random_dialects_read_back() {
 }
 
 #[test]
+fn a_value_of_many_lines_may_span_blocks() {
+    let (desk, long) = (Desk::new(), "a \"line\", and\n".repeat(20_000));
+    desk.save("t.csv", format!("n,s\n1,x\n2,\"{}\"\n3,y\n", long.replace('"', "\"\"")));
+    let rows = [(1, "x"), (2, &long), (3, "y")].map(|(n, s)| vec![Value::Int(n), Value::text(s)]);
+    assert!(desk.all(&desk.open("t.csv", &[], &[]).unwrap()).unwrap() == rows);
+}
+
+#[test]
 fn damage_gives_an_error_or_some_rows_but_never_a_panic() {
     let (desk, random) = (Desk::new(), &mut Rng::with_seed(1));
     let intact = format!("Title\n\n{PLAIN}3,\"a \"\"b\"\"\r\nc\",1,\"1,234\",1/31/2024 10:00\n");
