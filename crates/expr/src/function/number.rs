@@ -55,7 +55,8 @@ pub(super) const OVERLOADS: &[Overload] = &[
     function("log2", &[Double], Double, |call| call.map(|x| Ok(positive(x)?.log2()))).fallible(),
     function("log", &[Double, Double], Double, |call| call.map(|(base, x)| logarithm(base, x))).fallible(),
     shorthand("pi", &[], |_| Ok(Expr::literal(Value::Float(std::f64::consts::PI), Double))),
-    function("degrees", &[Double], Double, |call| float(call, |x| x / 1f64.to_radians())),
+    function("degrees", &[Double], Double, |call| call.map(|x: f64| in_range(x / 1f64.to_radians(), x.is_normal())))
+        .fallible(),
     function("radians", &[Double], Double, |call| float(call, f64::to_radians)),
     function("sin", &[Double], Double, |call| partial(call, f64::sin)).fallible(),
     function("cos", &[Double], Double, |call| partial(call, f64::cos)).fallible(),
@@ -68,8 +69,11 @@ pub(super) const OVERLOADS: &[Overload] = &[
     function("sinh", &[Double], Double, |call| float(call, f64::sinh)),
     function("cosh", &[Double], Double, |call| float(call, f64::cosh)),
     function("tanh", &[Double], Double, |call| float(call, f64::tanh)),
-    function("asinh", &[Double], Double, |call| float(call, f64::asinh)),
-    function("acosh", &[Double], Double, |call| partial(call, f64::acosh)).fallible(),
+    function("asinh", &[Double], Double, |call| float(call, |x| inverse_hyperbolic(x, f64::asinh))),
+    function("acosh", &[Double], Double, |call| {
+        partial(call, |x| if x < 1.0 { f64::NAN } else { inverse_hyperbolic(x, f64::acosh) })
+    })
+    .fallible(),
     function("atanh", &[Double], Double, |call| partial(call, f64::atanh)).fallible(),
     function("random", &[], Double, |call| call.map(|Row(_)| Ok(fastrand::f64()))).volatile(),
     function("&", &[EXACT, EXACT], ANY, |call| bits(call, |a, b, _| a & b)).bound_by(bind_common),
@@ -231,6 +235,11 @@ fn power(base: f64, exponent: f64) -> Result<f64> {
     } else {
         in_range(base.powf(exponent), base != 0.0 && base.is_finite() && exponent.is_finite())
     }
+}
+
+/// The library's functions overflow on the way for huge numbers, for which both are the logarithm of `2x`.
+fn inverse_hyperbolic(x: f64, f: fn(f64) -> f64) -> f64 {
+    if x.abs() > 1e150 { (x.abs().ln() + std::f64::consts::LN_2).copysign(x) } else { f(x) }
 }
 
 fn positive(x: f64) -> Result<f64> {

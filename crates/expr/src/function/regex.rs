@@ -105,7 +105,13 @@ fn translate(pattern: &str) -> String {
             }
             ('[', Some(':'), Some(_)) if let Some(end) = rest.find(":]") => {
                 taken = end + 2;
-                out += &rest[..taken];
+                out += match &rest[..taken] {
+                    "[:alpha:]" => r"\p{Alphabetic}",
+                    "[:alnum:]" => r"\p{Alphabetic}\p{Nd}",
+                    "[:upper:]" => r"\p{Uppercase}",
+                    "[:lower:]" => r"\p{Lowercase}",
+                    ascii => ascii,
+                };
             }
             (']', _, Some(first)) if out.len() > first => {
                 out.push(']');

@@ -7,12 +7,16 @@ use tuff_types::calendar::{
 use tuff_types::{Column, Error, Interval, Result};
 
 use super::number_picture::ordinal_suffix;
-use super::{Overload, function};
+use super::{Overload, function, shorthand};
 use crate::kernel::{Call, Latest};
+use crate::{CastMode, Expr};
 
 pub(super) const OVERLOADS: &[Overload] = &[
     function("to_char", &[TimestampTz, Text], Text, write),
     function("to_char", &[Timestamp, Text], Text, write),
+    shorthand("to_char", &[Date, Text], |mut call| {
+        Expr::call("to_char", vec![call.args.remove(0).cast(TimestampTz, CastMode::Implicit)?, call.args.remove(0)])
+    }),
     function("to_char", &[DataType::Interval, Text], Text, write).fallible(),
     function("to_timestamp", &[Text, Text], TimestampTz, |call| read(call, |at| at)).fallible(),
     function("to_date", &[Text, Text], Date, |call| read(call, |at| calendar::split(at).0.into())).fallible(),
@@ -73,6 +77,7 @@ const WORDS: &[(&str, Field, Form)] = &[
     ("PM", Afternoon, Names(&["AM", "PM"], 0, 0)), ("P.M.", Afternoon, Names(&["A.M.", "P.M."], 0, 0)),
     ("AD", BeforeChrist, Names(&["AD", "BC"], 0, 0)), ("A.D.", BeforeChrist, Names(&["A.D.", "B.C."], 0, 0)),
     ("BC", BeforeChrist, Names(&["AD", "BC"], 0, 0)), ("B.C.", BeforeChrist, Names(&["A.D.", "B.C."], 0, 0)),
+    ("Y,YYY", Year, Digits(4)),
     ("YYYY", Year, Digits(4)), ("YYY", Year, Digits(3)), ("YY", Year, Digits(2)), ("Y", Year, Digits(1)),
     ("IYYY", IsoYear, Digits(4)), ("IYY", IsoYear, Digits(3)), ("IY", IsoYear, Digits(2)),
     ("IDDD", IsoDayOfYear, Digits(3)), ("ID", IsoWeekday, Digits(1)), ("IW", IsoWeek, Digits(2)), ("I", IsoYear, Digits(1)),
@@ -213,11 +218,15 @@ fn write(call: &Call) -> Result<Column> {
 fn spell(value: i64, field: Field, form: Form, written: &str, is_trimmed: bool) -> String {
     match form {
         Digits(width) if field == Fraction => format!("{:0width$}", value / 10i64.pow(6 - width as u32)),
+        Digits(_) if written.contains(',') => format!("{},{:03}", value / 1000, value % 1000),
         Digits(_) if field == ZoneHours => format!("{value:+03}"),
         Digits(width) => {
             let value =
                 if matches!(field, Year | IsoYear) && width < 4 { value % 10i64.pow(width as u32) } else { value };
-            format!("{value:0width$}", width = if is_trimmed { 0 } else { width + usize::from(value < 0) })
+            format!(
+                "{value:0width$}",
+                width = if is_trimmed { 0 } else { width + usize::from(value < 0 && field != Day) }
+            )
         }
         Names(names, first, width) => {
             let name =
@@ -266,6 +275,10 @@ fn read_fields(mut text: &str, items: &[Item]) -> Result<[Option<i64>; ZoneName 
                 let candidates = (first..).zip(names).filter_map(|(value, name)| Some((value, strip(text, name)?)));
                 candidates.min_by_key(|(_, rest)| rest.len())
             }
+            Digits(_) if written.contains(',') => read_number(text, Julian, 1, false).and_then(|(thousands, rest)| {
+                read_number(rest.strip_prefix(',')?, Julian, 3, true)
+                    .map(|(years, rest)| (1000 * thousands + years, rest))
+            }),
             Digits(width) => {
                 let touches_next = !is_trimmed
                     && matches!(items.get(index + 1), Some(Item::Field { form: Digits(_), field, .. }) if *field != ZoneHours);
@@ -274,8 +287,9 @@ fn read_fields(mut text: &str, items: &[Item]) -> Result<[Option<i64>; ZoneName 
         };
         let (value, rest) = found.ok_or_else(|| Error::data(format!("invalid value \"{text}\" for \"{written}\"")))?;
         fields[field as usize] = Some(value);
-        fields[ZoneName as usize] =
-            fields[ZoneName as usize].or((field == ZoneHours).then_some(if text.starts_with('-') { -1 } else { 1 }));
+        if matches!(field, ZoneHours | ZoneName) {
+            fields[ZoneName as usize] = Some(if text.starts_with('-') { -1 } else { 1 });
+        }
         let has_suffix = matches!(item, Item::Field { ordinal: Some(_), .. });
         text = if has_suffix { rest.get(2..).unwrap_or_default() } else { rest };
     }
@@ -304,7 +318,7 @@ fn assemble(given: impl Fn(Field) -> Option<i64>) -> Option<i64> {
     let within = |field, range: std::ops::Range<i64>| {
         Some(given(field).unwrap_or(range.start)).filter(|value| range.contains(value))
     };
-    let year = match (given(Year).or(given(IsoYear)).unwrap_or(0) as i32, given(BeforeChrist)) {
+    let year = match (i32::try_from(given(Year).or(given(IsoYear)).unwrap_or(0)).ok()?, given(BeforeChrist)) {
         (year @ 1.., Some(1)) => 1 - year,
         (year, _) => year,
     };

@@ -276,6 +276,8 @@ fn function_of(op: &BinaryOperator) -> Result<(&'static str, bool)> {
         PGBitwiseShiftRight => ">>",
         Arrow => "->",
         LongArrow => "->>",
+        HashArrow => "#>",
+        HashLongArrow => "#>>",
         PGStartsWith => "starts_with",
         PGRegexMatch | PGRegexNotMatch => "~",
         PGRegexIMatch | PGRegexNotIMatch => "~*",

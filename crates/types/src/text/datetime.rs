@@ -33,7 +33,7 @@ pub fn parse_timestamp(text: &[u8]) -> Option<i64> {
 #[inline]
 pub fn parse_timestamptz(text: &[u8]) -> Option<i64> {
     let (local, zone) = local_and_zone(text)?;
-    zone.map_or(Some(local), |zone| zone.to_utc(local))
+    zone.map_or(Some(local), |zone| calendar::timestamp(0, zone.to_utc(local)?))
 }
 
 #[inline]
@@ -70,8 +70,8 @@ pub fn parse_offset(text: &[u8]) -> Option<i64> {
 
 #[inline]
 fn number(digits: &[u8]) -> Option<u32> {
-    let push = |value: u32, byte: &u8| byte.is_ascii_digit().then(|| value * 10 + u32::from(byte - b'0'));
-    if (1..=9).contains(&digits.len()) { digits.iter().try_fold(0, push) } else { None }
+    let push = |value: u64, byte: &u8| byte.is_ascii_digit().then(|| value * 10 + u64::from(byte - b'0'));
+    if (1..=10).contains(&digits.len()) { digits.iter().try_fold(0, push)?.try_into().ok() } else { None }
 }
 
 #[inline]
@@ -93,13 +93,20 @@ impl Clock {
     pub(super) fn parse(text: &[u8]) -> Option<(Clock, &[u8])> {
         let (hour, rest) = split_digits(text);
         let (minute, mut rest) = split_digits(rest.strip_prefix(b":")?);
-        let mut micros = 0;
-        if let Some((second, after)) = rest.strip_prefix(b":").map(split_digits) {
-            (micros, rest) = (i64::from(number(second)?) * MICROS_PER_SECOND, after);
-            if let Some((fraction, after)) = rest.strip_prefix(b".").map(split_digits) {
-                let digit = |at: usize| fraction.get(at).map_or(0, |byte| i64::from(byte - b'0'));
-                (micros, rest) = (micros + ((0..7).fold(0, |value, at| value * 10 + digit(at)) + 5) / 10, after);
+        let [hour, minute, second] = match rest {
+            [b':', after @ ..] => {
+                let (second, after) = split_digits(after);
+                rest = after;
+                [hour, minute, second]
             }
+            // With a fraction, two fields are minutes and seconds.
+            [b'.', ..] => [b"0", hour, minute],
+            _ => [hour, minute, b"0"],
+        };
+        let mut micros = i64::from(number(second)?) * MICROS_PER_SECOND;
+        if let Some((fraction, after)) = rest.strip_prefix(b".").map(split_digits) {
+            let digit = |at: usize| fraction.get(at).map_or(0, |byte| i64::from(byte - b'0'));
+            (micros, rest) = (micros + ((0..7).fold(0, |value, at| value * 10 + digit(at)) + 5) / 10, after);
         }
         Some((Clock { hour: number(hour)?, minute: number(minute)?, micros }, rest))
     }
@@ -107,7 +114,8 @@ impl Clock {
     /// Allows a leap second and `24:00`.
     #[inline]
     fn micros(self) -> Option<i64> {
-        let micros = (i64::from(self.hour) * 60 + i64::from(self.minute)) * calendar::MICROS_PER_MINUTE + self.micros;
+        let micros =
+            i64::from(self.hour.min(25) * 60 + self.minute.min(60)) * calendar::MICROS_PER_MINUTE + self.micros;
         (self.minute < 60 && self.micros < 61 * MICROS_PER_SECOND && micros <= MICROS_PER_DAY).then_some(micros)
     }
 }
@@ -141,7 +149,7 @@ impl Fields {
                         after
                     }
                 },
-                b'+' | b'-' if fields.clock.is_some() || fields.civil().is_some() => {
+                b'+' | b'-' if fields.clock.is_some() || fields.count > 1 && fields.civil().is_some() => {
                     let (offset, after) = run(|&byte| byte.is_ascii_digit() || byte == b':');
                     fields.zone.replace(Zone::Fixed(parse_offset(offset)?)).is_none().then_some(after)?
                 }
@@ -190,7 +198,7 @@ impl Fields {
             (Some(month), &[year @ (_, 3..), (day, _)] | &[(day, _), year]) => (year, month, day),
             _ => return None,
         };
-        let year = match year as i32 {
+        let year = match i32::try_from(year).ok()? {
             year if self.before_christ => year,
             year @ ..70 if year_digits <= 2 => year + 2000,
             year if year_digits <= 2 => year + 1900,

@@ -6,6 +6,8 @@
 mod datetime;
 mod interval;
 mod number;
+#[cfg(test)]
+mod tests;
 mod write;
 
 pub use datetime::{parse_date, parse_offset, parse_time, parse_timestamp, parse_timestamptz};
