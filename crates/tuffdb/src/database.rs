@@ -108,6 +108,12 @@ impl Database {
     }
 
     #[cfg(test)]
+    pub(crate) fn spilling_to(mut self, files: tuff_buffer::TempFiles) -> Database {
+        Arc::get_mut(&mut self.0).expect("there is no connection yet").defaults.temp_files = Some(files);
+        self
+    }
+
+    #[cfg(test)]
     pub(crate) fn pool(&self) -> &Pool {
         &self.0.pool
     }

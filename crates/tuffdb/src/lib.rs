@@ -34,6 +34,8 @@ mod row;
 mod script;
 mod session;
 mod settings;
+#[cfg(test)]
+mod spill_faults;
 mod stack;
 mod statement;
 mod value;

@@ -17,11 +17,13 @@ const MOST_THREADS: usize = 1024;
 /// Ten seconds, in microseconds: slower than any device, and far from overflowing a cost.
 const MOST_DEVICE_COST: f64 = 1e7;
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Settings {
     pub memory_limit: Bytes,
     pub threads: usize,
     pub temp_directory: Arc<PathBuf>,
+    /// Takes the place of files in `temp_directory`, for tests that need them to fail.
+    pub temp_files: Option<TempFiles>,
     pub max_temp_size: Option<Bytes>,
     pub statement_timeout: Option<Duration>,
     pub spill_compression: Compression,
@@ -36,6 +38,7 @@ impl Settings {
             memory_limit: LEAST_MEMORY,
             threads: 1,
             temp_directory: Arc::default(),
+            temp_files: None,
             max_temp_size: None,
             statement_timeout: None,
             spill_compression: Compression::Auto,
@@ -49,7 +52,7 @@ impl Settings {
     }
 
     pub fn for_workspace(&self, shared: bool) -> WorkspaceOptions {
-        let files = TempFiles::In(Arc::clone(&self.temp_directory));
+        let files = self.temp_files.clone().unwrap_or_else(|| TempFiles::In(Arc::clone(&self.temp_directory)));
         let spill = SpillOptions { files, max_size: self.max_temp_size, compression: self.spill_compression };
         WorkspaceOptions { threads: self.threads, shared, spill }
     }

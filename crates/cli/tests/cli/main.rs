@@ -3,6 +3,7 @@
 #![cfg(target_os = "linux")]
 
 mod formats;
+mod killed;
 mod process;
 mod repl;
 mod scripts;

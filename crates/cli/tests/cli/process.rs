@@ -18,15 +18,15 @@ fn start(args: &[&str]) -> Child {
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
 }
 
-/// Starts a sort, and waits until it has a spill file beside the database's own.
+/// Starts a sort, and waits until it has a spill file. An empty temporary database has no file of its own.
 fn start_spilling(folder: &Path) -> Child {
     let script =
         format!("SET max_temp_size = '1GB'; CREATE TABLE t AS SELECT 1 AS n; {ENDLESS_SORT};\n.print too late");
     let mut child = start(&["--temp-dir", folder.to_str().unwrap(), "--format", "csv", "-c", &script]);
     loop {
         assert_eq!(child.try_wait().unwrap(), None);
-        let open = fs::read_dir(format!("/proc/{}/fd", child.id())).unwrap().flatten();
-        if open.filter(|file| fs::read_link(file.path()).is_ok_and(|path| path.starts_with(folder))).count() > 1 {
+        let mut open = fs::read_dir(format!("/proc/{}/fd", child.id())).unwrap().flatten();
+        if open.any(|file| fs::read_link(file.path()).is_ok_and(|path| path.starts_with(folder))) {
             return child;
         }
         thread::yield_now();

@@ -7,7 +7,7 @@
 //! ```
 //!
 //! The unit is what must be read to get one row: in a row group, a segment of each wanted column. No unit is read twice
-//! if the table stays in the cache.
+//! if the table stays in the cache, so fetching then reads at most what a scan does.
 
 use tuff_plan::IndexKind;
 use tuff_types::{Bytes, Rows};
@@ -76,12 +76,8 @@ impl Stored {
     pub fn fetch(self, rows: f64, clustered: bool) -> Cost {
         let units = if clustered { (rows / self.unit).ceil() } else { rows };
         let units = if self.cached { units.min(self.units()) } else { units };
-        Cost {
-            read: self.pages(units),
-            seeks: units * self.columns,
-            cpu: rows * self.columns * FETCHED_VALUE,
-            written: 0.0,
-        }
+        let seeks = if self.cached && units == self.units() { self.columns } else { units * self.columns };
+        Cost { read: self.pages(units), seeks, cpu: rows * self.columns * FETCHED_VALUE, written: 0.0 }
     }
 
     /// Finding `entries` entries, in all, by as many `searches` of an index. The pages above the leaves, and the

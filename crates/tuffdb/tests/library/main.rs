@@ -1,5 +1,6 @@
 //! The library, used as a program would use it.
 
+mod access;
 mod arrow;
 mod errors;
 mod limits;
