@@ -123,8 +123,7 @@ impl<'a> Head<'a> {
         while sound && !fields.is_done() && rows.len() < MOST_ROWS {
             let (start, mut cells) = (fields.at, Vec::new());
             sound = fields.next_record(&mut cells).is_ok();
-            let is_empty =
-                cells.iter().all(|cell| cell.kind() != Kind::Quoted && cell.of(text).trim_ascii().is_empty());
+            let is_empty = cells.iter().all(|cell| cell.of(text).trim_ascii().is_empty());
             if sound && !is_empty {
                 rows.push(Row { start, end: fields.at, cells, follows_gap });
             }
@@ -149,12 +148,11 @@ impl<'a> Head<'a> {
         let rows = self.rows.iter().filter(|row| row.cells.len() == self.width);
         let later = || rows.clone().flat_map(|row| &row.cells[1..]).filter(|cell| !cell.is_null());
         let is_space = |at: usize| self.text[at] == b' ';
-        let follows_space = |cell: &Cell| match cell.kind() {
-            Kind::Bare => is_space(cell.start() - 1),
-            _ => is_space(cell.start() - 2) || is_space(cell.start()),
-        };
-        let is_clear = |cell: &Cell| cell.kind() == Kind::Bare || is_space(cell.start() - 2);
-        self.dialect.delimiter != b' ' && later().any(is_clear) && later().all(follows_space)
+        let is_padded = |cell: &Cell| is_space(cell.start() - if cell.kind() == Kind::Bare { 1 } else { 2 });
+        // Some put none before a quote, since most readers would then take the quote for text.
+        self.dialect.delimiter != b' '
+            && later().any(is_padded)
+            && later().all(|cell| is_padded(cell) || cell.kind() != Kind::Bare)
     }
 
     fn value(&self, cell: Cell) -> &[u8] {
@@ -195,31 +193,36 @@ impl<'a> Head<'a> {
     }
 
     pub fn layout(&self, given: Given, target: &[Field]) -> Parsed<Layout> {
-        let Some(first) = self.rows.first() else {
+        if self.rows.is_empty() {
             return Ok(Layout { width: target.len().max(self.has_rows().into()), ..Layout::default() });
-        };
+        }
         let is_header = |index: usize| match given.header {
             Some(header) => header,
             None if target.is_empty() => self.looks_like_header(index),
             None => self.names_target(index, target) || self.misfits_target(index, target),
         };
-        let below_preamble = || {
-            let found = (1..self.rows.len().min(LONGEST_PREAMBLE)).find(|&index| self.ends_preamble(index))?;
-            (is_header(found) && (target.is_empty() || self.names_target(found, target))).then_some(found)
-        };
-        let header = below_preamble().filter(|_| given.skip.is_none()).or(is_header(0).then_some(0));
+        // COPY passes over lines only above a header that names its columns.
+        let may_start =
+            |&index: &usize| given.skip.is_none() && (target.is_empty() || self.names_target(index, target));
+        let below = || (1..self.rows.len().min(LONGEST_PREAMBLE)).filter(may_start);
+        let index = below()
+            .find(|&index| self.ends_preamble(index) && is_header(index))
+            .or_else(|| below().find(|&index| self.ends_title(index)))
+            .unwrap_or(0);
+        let table = &self.rows[index..];
+        let lines_above = if index > 0 { self.block.line_at(table[0].start) } else { self.block.line } - 1;
 
         // A delimiter at the end of each line makes no column.
-        let table = &self.rows[header.unwrap_or(0)..];
         let used = table.iter().map(|row| self.used(row)).max().unwrap_or(1).max(1);
-        let Some(index) = header else {
-            let width = match self.width.max(first.cells.len()) {
+        if !is_header(index) {
+            let width = match self.width.max(table[0].cells.len()) {
                 _ if used <= target.len() => target.len(),
                 width if used + 1 == width => used,
                 width => width,
             };
-            return Ok(Layout { width, ..Layout::default() });
-        };
+            let start = if index > 0 { table[0].start } else { 0 };
+            return Ok(Layout { width, start, lines_above, ..Layout::default() });
+        }
         let (row, width) = (&table[0], table[0].cells.len().min(used));
         let start = match (table.get(1), given.units_row) {
             (Some(units), Some(true)) => units.end,
@@ -233,7 +236,7 @@ impl<'a> Head<'a> {
         let cells = || table.iter().flat_map(|row| &row.cells);
         Ok(Layout {
             names: self.names(row)[..width].into(),
-            lines_above: self.block.line_at(row.start) - 1,
+            lines_above,
             quotes_everything: cells().all(|cell| matches!(cell.kind(), Kind::Quoted | Kind::Escaped))
                 && cells().any(|&cell| self.are_typed([cell])),
             width,
@@ -243,11 +246,11 @@ impl<'a> Head<'a> {
 
     /// Whether all that a row has is words above columns of numbers, and not the words for a missing number.
     fn looks_like_units(&self, index: usize) -> bool {
-        const MISSING: [&str; 7] = ["na", "n/a", "null", "none", "\\n", "-", "?"];
+        const MISSING: [&str; 8] = ["", "na", "n/a", "null", "none", "\\n", "-", "?"];
         let (row, (unlike, _)) = (&self.rows[index], self.compare_with_data(index));
         let is_missing =
             |&cell: &Cell| MISSING.iter().any(|word| self.value(cell).eq_ignore_ascii_case(word.as_bytes()));
-        row.cells.len() > 1 && unlike > 0 && unlike == self.filled(row) && !row.cells.iter().any(is_missing)
+        row.cells.len() > 1 && unlike > 0 && unlike == self.filled(row) && !row.cells.iter().all(is_missing)
     }
 
     /// Whether the rows above this one are a title or notes, and it names the columns.
@@ -262,6 +265,21 @@ impl<'a> Head<'a> {
             some => some < filled && (is_proven || row.follows_gap),
         };
         filled > 1 && filled + 1 >= used && alike == 0 && above.iter().all(is_note)
+    }
+
+    /// Whether the rows above this one are set apart from it, as comments or by a gap, whatever it is itself.
+    fn ends_title(&self, index: usize) -> bool {
+        let (above, row) = (&self.rows[..index], &self.rows[index]);
+        let is_comment = |row: &Row| self.text[row.start] == b'#';
+        // In a table of one column a title has the shape of a row, so only a header above typed values gives it away.
+        let stands_out = |note: &Row| match row.cells.len() {
+            1 => self.compare_with_data(index) == (1, 0),
+            width => note.cells.len() != width || (self.filled(note) == 1 && self.filled(row) > 1),
+        };
+        let is_apart = |note: &Row| {
+            is_comment(note) || (row.follows_gap && self.filled(note) == 1 && !self.are_typed(note.cells.clone()))
+        };
+        row.cells.len() == self.width && !is_comment(row) && above.iter().all(|note| is_apart(note) && stands_out(note))
     }
 
     /// Of a row's cells: how many are text above a column of another type, and how many are not text at all.

@@ -90,7 +90,6 @@ pub fn open(input: Input, format: Format, opening: Opening) -> Result<TextFile> 
         width: layout.width,
         null: null.map(Vec::from),
         quoted_nulls: quoted_nulls.unwrap_or(layout.quotes_everything && is_query),
-        unpads_quoted: dialect.trim && given.trim.is_none(),
         pads_short_rows,
         // In a file of one column a blank line is a NULL.
         skips_empty_rows: skips_empty_rows.unwrap_or(layout.width > 1 && is_query),

@@ -14,8 +14,6 @@ pub struct CsvSyntax {
     pub null: Option<Vec<u8>>,
     /// Whether those stand for NULL in quotes too.
     pub quoted_nulls: bool,
-    /// Whether the space that follows each delimiter may have been put inside the quotes.
-    pub unpads_quoted: bool,
     pub pads_short_rows: bool,
     /// Whether a row of nothing but delimiters is passed over, like a blank line.
     pub skips_empty_rows: bool,
@@ -40,8 +38,7 @@ impl CsvSyntax {
         // Old tools end a file with Ctrl-Z.
         let is_blank = record.len() == 1 && matches!(line, [] | [0x1a]) && width > 1;
         if is_blank
-            || (self.skips_empty_rows
-                && record.iter().all(|&cell| self.settled(cell, text).is_null() && is_empty(&cell)))
+            || (self.skips_empty_rows && record.iter().all(|&cell| cell.is_empty() && self.means_null(cell, text)))
             || (self.skips_totals && is_totals(record, text))
         {
             cells.truncate(first);
@@ -60,19 +57,9 @@ impl CsvSyntax {
         Ok(())
     }
 
-    fn settled(&self, cell: Cell, text: &[u8]) -> Cell {
-        let (value, start, is_quoted) = (cell.of(text), cell.start(), !matches!(cell.kind(), Kind::Null | Kind::Bare));
-        if (self.quoted_nulls || !is_quoted) && (value.is_empty() || self.null.as_deref() == Some(value)) {
-            Cell::NULL
-        } else if self.unpads_quoted
-            && is_quoted
-            && value.starts_with(b" ")
-            && text[..start - 1].ends_with(&[self.dialect.delimiter])
-        {
-            Cell::new(start + 1, start + value.len(), cell.kind())
-        } else {
-            cell
-        }
+    fn means_null(&self, cell: Cell, text: &[u8]) -> bool {
+        (self.quoted_nulls || matches!(cell.kind(), Kind::Null | Kind::Bare))
+            && (cell.is_empty() || self.null.as_deref() == Some(cell.of(text)))
     }
 }
 
@@ -96,8 +83,8 @@ impl Syntax for CsvSyntax {
             }
         }
         *at = fields.at;
-        if self.null.is_some() || self.quoted_nulls || self.unpads_quoted {
-            cells.iter_mut().for_each(|cell| *cell = self.settled(*cell, text));
+        if self.null.is_some() || self.quoted_nulls {
+            cells.iter_mut().filter(|cell| self.means_null(**cell, text)).for_each(|cell| *cell = Cell::NULL);
         }
         Ok(())
     }

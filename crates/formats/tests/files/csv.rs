@@ -40,7 +40,7 @@ fn one_table_saved_in_many_ways() {
         separated("\t"),
         separated("|"),
         separated(", "),
-        separated(", ").replace(" \"Lee", "\" Lee"),
+        separated(", ").replace(" \"Lee", "\"Lee"),
         "\"id\",\"name\",\"zip\",\"price\",\"day\"\n\"1\",\"José Müller\",\"00701\",\"1234.5\",\"2024-03-15\"\n\
          \"2\",\"Lee, Ann\",\"75001\",\"\",\"2024-01-02\"\n"
             .into(),
@@ -134,6 +134,10 @@ fn headers() {
     assert_eq!(csv("a,,,d\nw,x,y,z\n", &[]), "a text|column2 text|column3 text|d text\nw|x|y|z");
     assert_eq!(csv("a,b\n", &[]), "a text|b text");
     assert_eq!(csv("x\ny\r\na,b\n1,2\n", &[("skip", "2")]), "a bigint|b bigint\n1|2");
+    assert_eq!(csv("Report,\n,\n1,x\n2,y\n", &[]), "column1 bigint|column2 text\n1|x\n2|y");
+    assert_eq!(csv("# one\n# two\na,b\nc,d\ne,f\n", &[]), "a text|b text\nc|d\ne|f");
+    assert_eq!(csv("Report\n\nn\n1\n", &[]), "n bigint\n1");
+    assert_eq!(csv("#id,n\nx,1\n", &[]), "#id text|n bigint\nx|1");
     assert_eq!(csv("n\n1\n\n3\n", &[]), "n bigint\n1\nNULL\n3");
 }
 
