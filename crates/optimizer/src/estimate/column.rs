@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use tuff_expr::{ColumnId, Expr, Op};
+use tuff_types::calendar::MICROS_PER_DAY;
 use tuff_types::{DataType, Physical, Value};
 
 /// A guess at the bytes of a string.
@@ -79,7 +80,7 @@ impl ColumnEstimate {
         }
     }
 
-    /// A function is taken to lose nothing of its arguments: it has a value for each combination of theirs.
+    /// Most functions are taken to lose nothing of their arguments: they have a value for each combination of theirs.
     fn computed(expr: &Expr, args: Vec<ColumnEstimate>, rows: f64) -> ColumnEstimate {
         let varying: Vec<_> = args.iter().filter(|arg| arg.domain > 1.0).collect();
         let combinations = |count: fn(&ColumnEstimate) -> f64| match expr.op {
@@ -96,6 +97,9 @@ impl ColumnEstimate {
         if expr.data_type != DataType::Boolean {
             column.domain = combinations(|arg| arg.domain).min(column.origin.rows.max(rows));
         }
+        if let Some(most) = most_values(expr, &args) {
+            (column.distinct, column.domain) = (column.distinct.min(most), column.domain.min(most));
+        }
         if matches!(expr.op, Op::Call(_) | Op::Cast(_) | Op::Key) {
             column.nulls = args.iter().map(|arg| arg.nulls).fold(0.0, f64::max);
         }
@@ -107,6 +111,13 @@ impl ColumnEstimate {
             && expr.args[0].data_type.is_integer()
         {
             return ColumnEstimate { width: column.width, ..from.clone() };
+        }
+        if matches!(expr.op, Op::Cast(_))
+            && expr.args[0].data_type == DataType::Date
+            && matches!(expr.data_type, DataType::Timestamp | DataType::TimestampTz)
+        {
+            let start = |day: &Option<Value>| Some(Value::Int(day.as_ref()?.as_int()? * i128::from(MICROS_PER_DAY)));
+            (column.min, column.max) = (start(&args[0].min), start(&args[0].max));
         }
         column
     }
@@ -149,6 +160,41 @@ impl ColumnEstimate {
     /// The share of rows that hold `value`, if it is common.
     pub(super) fn common_share(&self, value: &Value) -> Option<f64> {
         self.common.iter().find(|common| common.0 == *value).map(|common| common.1)
+    }
+}
+
+/// For the functions that people group by because they have few values, how many at most.
+fn most_values(expr: &Expr, args: &[ColumnEstimate]) -> Option<f64> {
+    let (Op::Call(function), [first, second]) = (&expr.op, &expr.args[..]) else { return None };
+    let width = |arg: &ColumnEstimate| arg.span().map(|(min, max)| max - min);
+    let divisor = || second.as_literal().and_then(number).filter(|_| expr.data_type.is_integer()).map(f64::abs);
+    let unit = || first.as_literal()?.as_str();
+    let periods = |days: f64| {
+        let day = if second.data_type == DataType::Date { 1.0 } else { MICROS_PER_DAY as f64 };
+        Some(width(&args[1])? / day / days + 1.0)
+    };
+    match function.name() {
+        "%" => divisor(),
+        "/" => Some(width(&args[0])? / divisor()? + 1.0),
+        "extract" => match unit()? {
+            "year" => periods(365.25),
+            "quarter" => Some(4.0),
+            "dow" | "isodow" => Some(7.0),
+            "month" => Some(12.0),
+            "hour" | "day" => Some(30.0),
+            "week" | "minute" => Some(60.0),
+            _ => None,
+        },
+        "date_trunc" => match unit()? {
+            "year" => periods(365.25),
+            "quarter" => periods(91.3),
+            "month" => periods(30.4),
+            "week" => periods(7.0),
+            "day" => periods(1.0),
+            "hour" => periods(1.0 / 24.0),
+            _ => None,
+        },
+        _ => None,
     }
 }
 

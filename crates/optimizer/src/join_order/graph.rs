@@ -75,9 +75,8 @@ struct Column {
 pub struct Step {
     pub rows: Rows,
     pub link: Link,
-    /// The share of all pairs that have equal keys, and the vertices that hold a key.
-    pub on_keys: f64,
-    pub keyed: Set,
+    /// For each key, the vertices that hold it and the share of all pairs that agree on it.
+    pub keys: Vec<(Set, f64)>,
     /// The class, if it is the only key.
     pub class: Option<usize>,
     /// Whether left rows with no partner are in the output, so that no sieve may drop them.
@@ -168,20 +167,22 @@ impl Graph {
     /// The sides must come from [`Graph::orient`].
     pub fn step(&self, (left, left_rows): (Set, Rows), (right, right_rows): (Set, Rows)) -> Step {
         let rows = Rows(left_rows.0 * right_rows.0);
-        let mut step =
-            Step { rows, link: Link::Pairs, on_keys: 1.0, keyed: Set::EMPTY, class: None, keeps_left: false };
+        let mut step = Step { rows, link: Link::Pairs, keys: Vec::new(), class: None, keeps_left: false };
         let attached = self.attached(right);
         if let Some(Attached { join, needs, matching, link }) = attached {
             step.rows = matching.rows(&join.kind, left_rows, right_rows);
-            (step.link, step.on_keys, step.keyed) = (*link, matching.keys, *needs | right);
+            step.link = *link;
+            step.keys.extend((*link == Link::Keys).then_some((*needs | right, matching.keys)));
             step.keeps_left = join.kind != JoinKind::Semi;
         }
         self.crossing(left, right, |edge, classes| {
             let whole = classes.len() == edge.classes.len();
             let selectivity = if whole { edge.selectivity } else { self.selectivity(edge.ends, classes) };
             step.rows.0 *= selectivity;
-            step.on_keys *= selectivity;
-            step.keyed |= classes.iter().map(|&class| self.classes[class].vertices).collect();
+            step.keys.extend(classes.iter().map(|&class| {
+                let alone = if classes.len() == 1 { selectivity } else { self.selectivity(edge.ends, &[class]) };
+                (self.classes[class].vertices, alone)
+            }));
             step.class = (step.link != Link::Keys && classes.len() == 1).then_some(classes[0]);
             step.link = Link::Keys;
         });

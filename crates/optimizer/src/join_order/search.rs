@@ -25,6 +25,8 @@ const MOST_PAIRS: f64 = 30_000.0;
 
 /// A sieve that passes more than this share of the rows switches itself off.
 const WEAKEST_SIEVE: f64 = 0.8;
+/// None is counted on to pass less than this, or a wrong estimate could excuse any amount of work.
+const STRONGEST_SIEVE: f64 = 0.01;
 
 /// The share of an input's work that goes with the rows that it gives; the rest is reading and testing the key.
 const SIEVABLE: f64 = 0.7;
@@ -171,14 +173,21 @@ impl Search<'_> {
     fn streamed(&self, sides: [(Set, usize); 2], build: usize, step: &Step, output: Input) -> Candidate {
         let rows = Rows(output.rows);
         let ((held, built), (streamed, probe)) = (self.side(sides[build]), self.side(sides[1 - build]));
-        let passing = held.rows * step.on_keys;
-        let sieves = step.link == Link::Keys && passing < WEAKEST_SIEVE && !(step.keeps_left && build == 1);
-        let sieved = if sieves { passing } else { 1.0 };
+        // Each key makes a sieve of its own.
+        let passing = |holders: Set| {
+            let keys = step.keys.iter().filter(|key| key.0.meets(holders) && !(step.keeps_left && build == 1));
+            keys.map(|key| held.rows * key.1)
+                .filter(|&share| share < WEAKEST_SIEVE)
+                .product::<f64>()
+                .max(STRONGEST_SIEVE)
+        };
+        let sieved = passing(Set::ALL);
         let own = Join { link: step.link, sieved, ..Join::new(held, streamed, rows) }.cheapest(self.room, self.options);
         // Gathering the columns of the output is what makes it pay to join wide rows late.
         let own = own + output.bytes() * cpu::BYTE / 1e6 / self.room.threads as f64;
-        let saved = if step.keyed.has(probe.driver) { probe.streaming * (1.0 - sieved) } else { 0.0 };
-        let probing = streamed.rows * sieved + rows.0;
+        let saved = probe.streaming * (1.0 - passing(Set::of(probe.driver)));
+        // Trying all pairs is too dear to leave to a sieve.
+        let probing = if step.link == Link::Keys { streamed.rows * sieved + rows.0 } else { 0.0 };
         let inner = self.graph.orient(sides[1].0, sides[0].0) != Some((sides[0].0, sides[1].0));
         Candidate {
             cost: built.cost + probe.cost - saved + own,

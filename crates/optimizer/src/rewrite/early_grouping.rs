@@ -16,6 +16,7 @@ use std::mem;
 use tuff_expr::{ColumnId, Expr};
 use tuff_plan::{ColumnIds, JoinKind, Plan, Var};
 
+use super::guarded_sums::without_guards;
 use super::partial::{Aggregates, Partials};
 use super::projections::lift_projections;
 use super::scalar::{is_risky, within};
@@ -56,7 +57,13 @@ impl Walk<'_> {
             let estimate = self.estimator.plan(definition);
             self.estimator.define(*id, definition, &estimate);
         }
-        self.split(&mut plan);
+        if self.split(&mut plan).is_none()
+            && let Some(mut unguarded) = without_guards(&plan, self.ids)
+            && let Plan::Project { input: outer, .. } = &mut unguarded
+            && self.split(outer.children_mut()[0]).is_some()
+        {
+            plan = unguarded;
+        }
         map_inputs(plan, |input| self.walk(input))
     }
 

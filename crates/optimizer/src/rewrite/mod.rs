@@ -15,6 +15,7 @@ mod early_grouping;
 mod empty;
 mod group_keys;
 mod grouping_sets;
+mod guarded_sums;
 mod holistic;
 mod infer;
 mod join_kinds;

@@ -65,3 +65,9 @@ fn columns_of_one_table_make_no_more_groups_than_it_has_rows() {
     expect("sale JOIN buyer ON buyer = id WHERE region = 3 GROUP BY name, city", 2000.0);
     expect("sale WHERE ticket = 5 GROUP BY item", 10.0);
 }
+
+#[test]
+fn division_and_remainder_make_few_groups() {
+    expect("sale GROUP BY ticket % 7", 7.0);
+    expect("sale GROUP BY ticket / 1000", 500.0);
+}
