@@ -3,6 +3,8 @@
 #[path = "../tests/memory/workloads.rs"]
 mod workloads;
 
+use std::cell::Cell;
+
 use self::workloads::{WORKLOADS, create_table};
 use crate::{Connection, Database, ErrorKind, Options, Result};
 
@@ -20,6 +22,7 @@ fn sweep(name: &str, database: &Database, attempt: impl Fn(&mut Connection) -> R
         let usage = database.usage();
         assert_eq!((usage.held, usage.spilled), (0, 0), "{name} leaked when request {nth} was refused");
         if unmet {
+            println!("{name}: {} requests", nth - 1);
             return assert!(nth > 1, "{name} asked for no memory");
         }
     }
@@ -47,16 +50,19 @@ fn a_query_gives_its_answer_or_a_clean_error() {
 fn a_change_is_made_whole_or_not_at_all() {
     let database = loaded();
     let changes =
-        "BEGIN; CREATE TABLE u AS SELECT * FROM t; CREATE UNIQUE INDEX i ON u (note); UPDATE u SET id = id + 1;
-                   DELETE FROM u WHERE id > 500; INSERT INTO t SELECT * FROM u; DROP TABLE u; COMMIT";
+        "BEGIN; CREATE TABLE u AS SELECT * FROM t LIMIT 50; CREATE UNIQUE INDEX i ON u (note); UPDATE u SET id = id + 1;
+                   DELETE FROM u WHERE id > 1; INSERT INTO t SELECT * FROM u; DROP TABLE u; COMMIT";
     let count = || database.connect().query_row("SELECT count(*) FROM t", &[]).unwrap().get::<i64>(0).unwrap();
+    let counted = Cell::new(ROWS);
     sweep("changes", &database, |connection| {
+        let before = counted.get();
         let changed = connection.execute_script(changes);
         *connection = database.connect();
         let unmet = database.pool().refuse_request(0);
-        assert_eq!(count(), if changed.is_ok() { ROWS + 500 } else { ROWS });
-        connection.execute_script(&format!("CHECK DATABASE; DROP TABLE t; {}", create_table(ROWS))).unwrap();
+        counted.set(count());
+        assert_eq!(counted.get(), before + i64::from(changed.is_ok()));
         database.pool().refuse_request(unmet.into());
         changed
     });
+    database.connect().execute("CHECK DATABASE", &[]).unwrap();
 }

@@ -20,7 +20,7 @@ fn each_kind_of_failure_changes_nothing() {
         (
             format!("INSERT INTO t SELECT i {series} ORDER BY md5('' || i) || md5(i || 'x')"),
             ErrorKind::Limit,
-            "max_temp_size",
+            "1 MiB of temporary files",
         ),
     ];
     for (sql, kind, words) in cases {

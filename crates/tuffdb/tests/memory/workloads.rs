@@ -59,9 +59,9 @@ pub const WORKLOADS: &[Workload] = &[
         "SELECT count(*) FROM (SELECT note, min(note) OVER (ORDER BY key ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) AS m
                                FROM t) WHERE m = note", |n| n),
     workload("shared CTE", "",
-        "WITH c AS MATERIALIZED (SELECT note FROM t)
+        "WITH c AS (SELECT CASE WHEN random() < 2 THEN note END AS note FROM t)
          SELECT (SELECT count(*) FROM c WHERE note > '') + (SELECT count(*) FROM c WHERE note < 'z')", |n| 2 * n),
-    workload("recursive CTE", "",
+    workload("recursive CTE", "SET join_algorithm = hybrid_hash",
         "WITH RECURSIVE r(round, note) AS (SELECT 0, note FROM t UNION SELECT 1 - round, note FROM r)
          SELECT count(*) FROM r", |n| 2 * n),
 ];
