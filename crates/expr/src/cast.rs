@@ -215,9 +215,34 @@ fn rescale(call: &Call, from: DataType, to: DataType) -> Result<Column> {
         let scaled = call.result(map(&integers::<i64>(input), move |int| int * factor as i64));
         return Ok(narrowed(scaled, to.physical()));
     }
+    if let Some(rounded) = from_scale.checked_sub(to_scale).and_then(|places| drop_places(call, places, half_away)) {
+        return Ok(rounded);
+    }
     if call.expr.op == Op::Cast(CastMode::Saturate) {
         return call.map(|int: i128| Ok(int.saturating_mul(decimal::pow10(to_scale - from_scale))));
     }
     let fitting = fitting(to);
     call.map(|int| fitting(decimal::rescale(int, from_scale, to_scale)))
+}
+
+/// The number of `unit`s nearest to `value`.
+pub(crate) fn half_away(value: i64, unit: i64) -> i64 {
+    (value + value.signum() * (unit / 2)) / unit
+}
+
+/// Rounds every slot of the first argument to fewer places with `divide`, if that works in 64 bits and all results fit.
+pub(crate) fn drop_places(call: &Call, places: u8, divide: impl Fn(i64, i64) -> i64) -> Option<Column> {
+    let (to, unit) = (call.expr.data_type, i64::try_from(decimal::pow10(places)).ok()?);
+    if magnitude_bits(&call.args[0]) >= 63 {
+        return None;
+    }
+    let values = integers::<i64>(&call.args[0]);
+    // The compiler divides by a constant with a multiplication, so the usual units are spelt out.
+    let rounded = call.result(match unit {
+        1 => map(&values, |value| value),
+        10 => map(&values, |value| divide(value, 10)),
+        100 => map(&values, |value| divide(value, 100)),
+        _ => map(&values, |value| divide(value, unit)),
+    });
+    (1 << magnitude_bits(&rounded) <= *exact_range(to).end()).then(|| narrowed(rounded, to.physical()))
 }

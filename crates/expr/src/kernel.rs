@@ -5,7 +5,7 @@
 //! sees a row for which a strict function has a NULL argument.
 
 use tuff_types::{
-    Bytes, Column, Data, DataType, Error, ErrorKind, Interval, Native, NullBuffer, Result, StringsBuilder,
+    Bytes, Column, Data, DataType, Error, ErrorKind, Interval, Native, NullBuffer, Result, StringsBuilder, Value,
 };
 
 use crate::vector::{narrowed, nulls_from, valid_mask};
@@ -14,12 +14,15 @@ use crate::{CastMode, Expr, Op};
 /// The longest text or bytea that a function makes.
 pub const MAX_VALUE_SIZE: Bytes = Bytes(64 << 20);
 
+#[inline]
 pub(crate) fn check_size(bytes: usize) -> Result<()> {
-    if bytes <= MAX_VALUE_SIZE.0 {
-        return Ok(());
-    }
+    if bytes <= MAX_VALUE_SIZE.0 { Ok(()) } else { Err(too_large(bytes)) }
+}
+
+#[cold]
+fn too_large(bytes: usize) -> Error {
     let cause = format!("It would take {}, and one value may take {MAX_VALUE_SIZE}.", Bytes(bytes));
-    Err(Error::new(ErrorKind::Limit, "requested length too large").cause(cause))
+    Error::new(ErrorKind::Limit, "requested length too large").cause(cause)
 }
 
 /// A node of an expression, with the values of its arguments.
@@ -103,7 +106,7 @@ impl<K: PartialEq, V> Latest<K, V> {
 pub(crate) trait Arg<'a>: Sized {
     fn get(column: &'a Column, row: usize) -> Self;
 
-    #[inline]
+    #[inline(always)]
     fn nth(args: &'a [Column], index: usize, row: usize) -> Self {
         Self::get(&args[index], row)
     }
@@ -112,7 +115,7 @@ pub(crate) trait Arg<'a>: Sized {
 macro_rules! number_args {
     ($($number:ty),*) => {$(
         impl Arg<'_> for $number {
-            #[inline]
+            #[inline(always)]
             fn get(column: &Column, row: usize) -> Self {
                 match column.data() {
                     Data::I32(values) => values[row] as Self,
@@ -120,8 +123,9 @@ macro_rules! number_args {
                     Data::I128(values) => values[row] as Self,
                     Data::F64(values) => values[row] as Self,
                     Data::Bool(values) => values[row].into(),
-                    Data::Constant { value: tuff_types::Value::Int(int), .. } => *int as Self,
-                    _ => Self::from_value(&column.value(row)),
+                    Data::Constant { value: Value::Int(int), .. } => *int as Self,
+                    Data::Constant { value, .. } => Self::from_value(value),
+                    _ => unreachable!("a string was read as a number"),
                 }
             }
         }
@@ -130,25 +134,26 @@ macro_rules! number_args {
 number_args!(i32, i64, i128, f64);
 
 impl Arg<'_> for Interval {
-    #[inline]
+    #[inline(always)]
     fn get(column: &Column, row: usize) -> Self {
         Interval::unpack(i128::get(column, row))
     }
 }
 
 impl<'a> Arg<'a> for &'a [u8] {
-    #[inline]
+    #[inline(always)]
     fn get(column: &'a Column, row: usize) -> Self {
         match column.data() {
             Data::Strings(values) => values.get(row),
             Data::Dictionary { codes, values } => values.get(codes[row] as usize),
-            _ => column.as_constant().and_then(|value| value.as_bytes()).unwrap_or_default(),
+            Data::Constant { value: Value::Bytes(bytes), .. } => bytes,
+            _ => &[],
         }
     }
 }
 
 impl<'a> Arg<'a> for &'a str {
-    #[inline]
+    #[inline(always)]
     fn get(column: &'a Column, row: usize) -> Self {
         let bytes = <&[u8]>::get(column, row);
         debug_assert!(str::from_utf8(bytes).is_ok());
@@ -159,12 +164,12 @@ impl<'a> Arg<'a> for &'a str {
 
 /// An argument that may be left out, or may be NULL if the function is not strict.
 impl<'a, T: Arg<'a>> Arg<'a> for Option<T> {
-    #[inline]
+    #[inline(always)]
     fn get(column: &'a Column, row: usize) -> Self {
         (!column.is_null(row)).then(|| T::get(column, row))
     }
 
-    #[inline]
+    #[inline(always)]
     fn nth(args: &'a [Column], index: usize, row: usize) -> Self {
         Self::get(args.get(index)?, row)
     }
@@ -179,13 +184,14 @@ pub(crate) trait Args<'a> {
 pub(crate) struct Row(pub usize);
 
 impl Args<'_> for Row {
+    #[inline(always)]
     fn read(_: &[Column], row: usize) -> Self {
         Row(row)
     }
 }
 
 impl<'a, A: Arg<'a>> Args<'a> for A {
-    #[inline]
+    #[inline(always)]
     fn read(args: &'a [Column], row: usize) -> Self {
         A::nth(args, 0, row)
     }
@@ -194,7 +200,7 @@ impl<'a, A: Arg<'a>> Args<'a> for A {
 macro_rules! tuple_args {
     ($(($($index:tt $name:ident),*))*) => {$(
         impl<'a, $($name: Arg<'a>),*> Args<'a> for ($($name,)*) {
-            #[inline]
+            #[inline(always)]
             fn read(args: &'a [Column], row: usize) -> Self {
                 ($($name::nth(args, $index, row),)*)
             }

@@ -129,11 +129,13 @@ impl Column {
         Column { data, nulls }
     }
 
+    #[inline]
     pub fn data(&self) -> &Data {
         &self.data
     }
 
     /// `None` if no row is NULL.
+    #[inline]
     pub fn nulls(&self) -> Option<&NullBuffer> {
         self.nulls.as_ref()
     }
@@ -160,6 +162,7 @@ impl Column {
         self.len() == 0
     }
 
+    #[inline]
     pub fn as_constant(&self) -> Option<&Value> {
         if let Data::Constant { value, .. } = &self.data { Some(value) } else { None }
     }

@@ -28,6 +28,15 @@ pub fn fits(value: i128, precision: u8) -> bool {
     value.unsigned_abs() < pow10(precision) as u128
 }
 
+/// `a * b`; `None` if that needs more than 128 bits. Factors of 64 bits take one instruction and no check.
+#[inline]
+fn multiply(a: i128, b: i128) -> Option<i128> {
+    match (i64::try_from(a), i64::try_from(b)) {
+        (Ok(a), Ok(b)) => Some(i128::from(a) * i128::from(b)),
+        _ => a.checked_mul(b),
+    }
+}
+
 /// `dividend / divisor`, rounded. The divisor is not zero.
 #[inline]
 pub fn divide(dividend: i128, divisor: i128) -> i128 {
@@ -42,13 +51,13 @@ pub fn divide(dividend: i128, divisor: i128) -> i128 {
 /// The same number at another scale; `None` if that needs more than 128 bits.
 #[inline]
 pub fn rescale(value: i128, from: u8, to: u8) -> Option<i128> {
-    if to >= from { value.checked_mul(pow10(to - from)) } else { Some(divide(value, pow10(from - to))) }
+    if to >= from { multiply(value, pow10(to - from)) } else { Some(divide(value, pow10(from - to))) }
 }
 
 /// `a * b / 10^shift`, rounded; `None` if the result needs more than 128 bits.
 #[inline]
 pub fn multiply_shifted(a: i128, b: i128, shift: u8) -> Option<i128> {
-    match a.checked_mul(b) {
+    match multiply(a, b) {
         Some(product) if shift == 0 => Some(product),
         Some(product) => Some(divide(product, pow10(shift))),
         None => divide_wide(i256::from_i128(a).wrapping_mul(i256::from_i128(b)), pow10(shift)),
@@ -58,7 +67,7 @@ pub fn multiply_shifted(a: i128, b: i128, shift: u8) -> Option<i128> {
 /// `a * 10^shift / b`, rounded; `None` if the result needs more than 128 bits. `b` is not zero.
 #[inline]
 pub fn divide_shifted(a: i128, b: i128, shift: u8) -> Option<i128> {
-    match POWERS.get(shift as usize).and_then(|&power| a.checked_mul(power)) {
+    match POWERS.get(shift as usize).and_then(|&power| multiply(a, power)) {
         Some(dividend) => Some(divide(dividend, b)),
         None => divide_wide(i256::from_i128(a).checked_mul(i256::from_i128(10).checked_pow(shift.into())?)?, b),
     }

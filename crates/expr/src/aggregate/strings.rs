@@ -3,6 +3,7 @@
 //! The strings of all groups lie in one arena. A string that outgrows its place moves to the end, and the arena is
 //! compacted in place before a third of it is garbage.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use tuff_types::{Column, Result, Strings};
@@ -23,6 +24,17 @@ impl Slot {
 
     fn range(self) -> Option<Range<usize>> {
         (self.start != Slot::UNSEEN.start).then(|| self.start..self.start + self.len as usize)
+    }
+}
+
+/// Most strings differ at their start, and are then ordered without a call.
+#[inline]
+fn order(a: &[u8], b: &[u8]) -> Ordering {
+    match (a.first_chunk(), b.first_chunk()) {
+        (Some(&start_a), Some(&start_b)) if start_a != start_b => {
+            u32::from_be_bytes(start_a).cmp(&u32::from_be_bytes(start_b))
+        }
+        _ => a.cmp(b),
     }
 }
 
@@ -55,8 +67,8 @@ impl StringStates {
                 check_size(held.len() + value.len())?;
                 self.write(group, held.len(), value);
             }
-            (Some(Keep::Least), Some(held)) if value >= held => {}
-            (Some(Keep::Greatest), Some(held)) if value <= held => {}
+            (Some(Keep::Least), Some(held)) if order(value, held).is_ge() => {}
+            (Some(Keep::Greatest), Some(held)) if order(value, held).is_le() => {}
             (Some(Keep::First), Some(_)) => {}
             _ => self.write(group, 0, value),
         }

@@ -1,6 +1,7 @@
 //! `count`, and `sum` of integers and decimals.
 
-use std::ops::Range;
+use std::num::Wrapping;
+use std::ops::{Add, Range};
 
 use tuff_types::{Column, Data, DataType, Native, Result};
 
@@ -8,15 +9,27 @@ use super::{Accumulator, Groups, grow};
 use crate::cast::{exact_range, out_of_range};
 use crate::vector::{fold, fold_pairs, integers, magnitude_bits, nulls_from, valid_mask};
 
-/// Up to this many groups, a vector pass over the batch for each beats adding row by row, where each addition would wait
-/// for the one before it.
-const FEW_GROUPS: u32 = 6;
+/// Up to this many groups, vector instructions that keep a sum for each beat adding row by row, where each addition
+/// would wait for the one before it.
+const FEW_GROUPS: u32 = 8;
 
-/// The groups that the rows lie in, if they are few.
-fn few(groups: &[u32]) -> Option<Range<u32>> {
+/// The sum of `value` in each group up to the last that has rows, if the groups are few. One pass serves four.
+fn sum_few<T: Copy, S: Copy + Default + Add<Output = S>>(
+    groups: &[u32],
+    values: &[T],
+    value: impl Fn(T) -> S + Copy,
+) -> Option<Vec<S>> {
     groups.last().filter(|&&group| group < FEW_GROUPS)?;
-    let most = fold(groups, 0, u32::max);
-    (most < FEW_GROUPS).then_some(0..most + 1)
+    let most = Some(fold(groups, 0, u32::max)).filter(|&most| most < FEW_GROUPS)?;
+    let pass = |first: u32| {
+        let (a, b, c, d) =
+            fold_pairs(groups, values, Default::default(), move |(a, b, c, d): (S, S, S, S), group, held| {
+                let share = |wanted| if group == first + wanted { value(held) } else { S::default() };
+                (a + share(0), b + share(1), c + share(2), d + share(3))
+            });
+        [a, b, c, d]
+    };
+    Some((0..=most).step_by(4).flat_map(pass).take(most as usize + 1).collect())
 }
 
 #[derive(Default)]
@@ -36,11 +49,8 @@ impl Accumulator for Count {
                 counts[group as usize] += (rows - nulls.map_or(0, |nulls| nulls.null_count())) as i64;
             }
             (_, Some(nulls)) => groups.each(valid_mask(nulls), |group, valid| counts[group] += i64::from(valid)),
-            (Groups::Each(groups), None) => match few(groups) {
-                Some(few) => few.for_each(|wanted| {
-                    counts[wanted as usize] +=
-                        i64::from(fold(groups, 0, move |rows, group| rows + u32::from(group == wanted)));
-                }),
+            (Groups::Each(groups), None) => match sum_few(groups, groups, |_| 1u32) {
+                Some(rows) => counts.iter_mut().zip(rows).for_each(|(count, rows)| *count += i64::from(rows)),
                 None => groups.iter().for_each(|&group| counts[group as usize] += 1),
             },
         }
@@ -127,11 +137,10 @@ impl ExactSum {
             }
             Groups::Each(groups) => groups,
         };
-        if let Some(few) = few(groups).filter(|_| fits()) {
-            for wanted in few {
-                let step = move |sum: i64, group, value: T| sum + if group == wanted { value.into() } else { 0 };
-                if self.seen[wanted as usize] == 1 || groups.contains(&wanted) {
-                    self.add(wanted as usize, fold_pairs(groups, values, 0, step).into())?;
+        if let Some(sums) = sum_few(groups, values, |value| Wrapping(value.into())).filter(|_| fits()) {
+            for (group, Wrapping(sum)) in sums.into_iter().enumerate() {
+                if sum != 0 || self.seen[group] == 0 && groups.contains(&(group as u32)) {
+                    self.add(group, sum.into())?;
                 }
             }
             return Ok(());

@@ -136,10 +136,7 @@ fn subtract(call: &Call) -> Result<Column> {
 fn multiply(call: &Call) -> Result<Column> {
     let shift = scale_of(call.arg_type(0)) + scale_of(call.arg_type(1)) - scale_of(call.expr.data_type);
     let bits: fn(u32, u32) -> u32 = if shift == 0 { |a, b| a + b + 1 } else { |_, _| u32::MAX };
-    exact(call, bits, i32::wrapping_mul, i64::wrapping_mul, |a, b| match (i64::try_from(a), i64::try_from(b)) {
-        (Ok(a), Ok(b)) if shift == 0 => Some(i128::from(a) * i128::from(b)),
-        _ => decimal::multiply_shifted(a, b, shift),
-    })
+    exact(call, bits, i32::wrapping_mul, i64::wrapping_mul, |a, b| decimal::multiply_shifted(a, b, shift))
 }
 
 fn negate(call: &Call) -> Result<Column> {
@@ -147,18 +144,21 @@ fn negate(call: &Call) -> Result<Column> {
     subtract(&Call::new(call.expr, &args, call.len))
 }
 
-/// Computes every slot without a check, if the divisor is a constant that cannot fail.
-fn by_constant(call: &Call, narrow: impl Fn(i32, i32) -> i32, wide: impl Fn(i64, i64) -> i64) -> Option<Column> {
-    let divisor = call.args[1].as_constant()?.as_int().filter(|divisor| !matches!(divisor, 0 | -1))?;
-    match magnitude_bits(&call.args[0]).max(magnitude_bits(&call.args[1])) {
-        ..32 => Some(call.result(map(&integers(&call.args[0]), |a| narrow(a, divisor as i32)))),
-        32..64 => Some(call.result(map(&integers(&call.args[0]), |a| wide(a, divisor as i64)))),
-        _ => None,
+/// Computes every slot without a check, unless some divisor is 0 or -1, the two that can fail.
+fn unchecked(call: &Call, narrow: impl Fn(i32, i32) -> i32, wide: impl Fn(i64, i64) -> i64) -> Option<Column> {
+    let sides = [&call.args[0], &call.args[1]];
+    let bits = magnitude_bits(sides[0]).max(magnitude_bits(sides[1]));
+    let divisors = if sides[1].as_constant().is_some() { sides[1].slice(0, call.len.min(1)) } else { sides[1].clone() };
+    match bits {
+        64.. => None,
+        _ if fold(&integers::<i64>(&divisors), false, |any, divisor| any | (divisor == 0) | (divisor == -1)) => None,
+        ..32 => Some(call.result(combine(sides, integers, narrow))),
+        _ => Some(call.result(combine(sides, integers, wide))),
     }
 }
 
 fn divide_integers(call: &Call) -> Result<Column> {
-    if let Some(quotients) = by_constant(call, |a, b| a / b, |a, b| a / b) {
+    if let Some(quotients) = unchecked(call, |a, b| a / b, |a, b| a / b) {
         return Ok(quotients);
     }
     let fitting = fitting(call.expr.data_type);
@@ -169,7 +169,7 @@ fn divide_integers(call: &Call) -> Result<Column> {
 }
 
 fn remainder(call: &Call) -> Result<Column> {
-    if let Some(remainders) = by_constant(call, |a, b| a % b, |a, b| a % b) {
+    if let Some(remainders) = unchecked(call, |a, b| a % b, |a, b| a % b) {
         return Ok(remainders);
     }
     call.map(|(a, b): (i128, i128)| match (i64::try_from(a), i64::try_from(b)) {

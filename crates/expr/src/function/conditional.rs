@@ -9,7 +9,7 @@ use crate::coerce::unify;
 use crate::compare::compare;
 use crate::kernel::{Call, Row};
 use crate::select::mask_of;
-use crate::vector::{map, nulls_from};
+use crate::vector::{map, nulls_from, positions, valid_mask, zip};
 use crate::{CompareOp, Expr};
 
 pub(super) const OVERLOADS: &[Overload] = &[
@@ -52,8 +52,11 @@ fn bind_extreme(call: Expr) -> Result<Expr> {
 fn extreme(call: &Call, beats: CompareOp) -> Result<Column> {
     let step = |best: Column, next: &Column| {
         let wins = mask_of(&compare(beats, next, &best, call.expr.data_type), true);
-        let (won, kept): (Vec<u32>, Vec<u32>) =
-            (0..call.len as u32).partition(|&row| wins[row as usize] == 1 || best.is_null(row as usize));
+        let wins = match best.nulls() {
+            Some(nulls) => zip(&wins, &valid_mask(nulls), |wins, valid| wins | (valid ^ 1)).into(),
+            None => wins,
+        };
+        let (won, kept) = (positions(&wins, true), positions(&wins, false));
         let (new, old) = (next.take(&won), best.take(&kept));
         interleave(&[(won, new), (kept, old)], call.len)
     };

@@ -3,8 +3,6 @@
 //! A pattern is cut at each `%` into segments of a fixed number of characters. The first and the last are anchored; each
 //! of the others takes its earliest match, which is always the best, so nothing is ever tried twice.
 
-use std::borrow::Cow;
-
 use memchr::memmem::Finder;
 use tuff_types::DataType::{Boolean, Text};
 use tuff_types::{Column, Data, Error, Result, Strings};
@@ -203,14 +201,19 @@ fn like(call: &Call) -> Result<Column> {
 }
 
 fn by_row(call: &Call, ignore_case: bool) -> Result<Column> {
-    let mut patterns = Latest::default();
+    let (mut patterns, mut lowered) = (Latest::default(), String::new());
     call.map(|(text, pattern, escape): (&str, &str, Option<&str>)| {
         let pattern = patterns.get((pattern, escape), || Pattern::new(pattern, escape, ignore_case))?;
-        let text: Cow<str> = match ignore_case {
-            true if text.is_ascii() => text.to_ascii_lowercase().into(),
-            true => text.chars().map(lower).collect(),
-            false => text.into(),
-        };
-        Ok(pattern.matches(text.as_bytes()))
+        if !ignore_case {
+            return Ok(pattern.matches(text.as_bytes()));
+        }
+        lowered.clear();
+        if text.is_ascii() {
+            lowered += text;
+            lowered.make_ascii_lowercase();
+        } else {
+            lowered.extend(text.chars().map(lower));
+        }
+        Ok(pattern.matches(lowered.as_bytes()))
     })
 }

@@ -8,27 +8,30 @@ use tuff_types::{Column, Error, Result, Value, decimal};
 use super::arithmetic::division_by_zero;
 use super::{ANY, EXACT, Overload, function, shorthand};
 use crate::Expr;
-use crate::cast::{fitting, out_of_range};
+use crate::cast::{drop_places, exact_range, fitting, half_away, out_of_range};
 use crate::coerce::{decimal_type, scale_of, unify};
 use crate::kernel::{Arg, Call, Row};
+use crate::vector::{integers, magnitude_bits, map, narrowed};
 
 pub(super) const OVERLOADS: &[Overload] = &[
-    function("abs @", &[EXACT], ANY, |call| exact(call, |a, _| a.checked_abs()))
-        .fallible_if(|args| args[0].data_type.is_integer()),
+    function("abs @", &[EXACT], ANY, absolute).fallible_if(|args| args[0].data_type.is_integer()),
     function("abs @", &[Double], ANY, |call| float(call, f64::abs)),
     function("abs @", &[Real], ANY, |call| float(call, f64::abs)),
     function("sign", &[EXACT], DataType::decimal(1, 0), |call| call.map(|int: i128| Ok(int.signum()))),
     function("sign", &[Double], Double, |call| float(call, |x| if x == 0.0 || x.is_nan() { 0.0 } else { x.signum() })),
-    function("round", &[EXACT, BigInt], ANY, |call| round(call, decimal::divide))
+    function("round", &[EXACT, BigInt], ANY, |call| round(call, half_away, decimal::divide))
         .optional(1)
         .bound_by(bind_round)
         .fallible_if(may_overflow),
-    function("trunc", &[EXACT, BigInt], ANY, |call| round(call, |a, unit| a / unit))
+    function("trunc", &[EXACT, BigInt], ANY, |call| round(call, |a, unit| a / unit, |a, unit| a / unit))
         .optional(1)
         .bound_by(bind_round)
         .fallible_if(may_overflow),
-    function("floor", &[EXACT], ANY, |call| round(call, i128::div_euclid)).bound_by(bind_round),
-    function("ceil ceiling", &[EXACT], ANY, |call| round(call, |a, unit| -(-a).div_euclid(unit))).bound_by(bind_round),
+    function("floor", &[EXACT], ANY, |call| round(call, i64::div_euclid, i128::div_euclid)).bound_by(bind_round),
+    function("ceil ceiling", &[EXACT], ANY, |call| {
+        round(call, |a, unit| -(-a).div_euclid(unit), |a, unit| -(-a).div_euclid(unit))
+    })
+    .bound_by(bind_round),
     function("round", &[Double], Double, |call| float(call, f64::round_ties_even)),
     function("round", &[Double, BigInt], Double, |call| round_float(call, f64::round)),
     function("trunc", &[Double, BigInt], Double, |call| round_float(call, f64::trunc)).optional(1),
@@ -92,8 +95,16 @@ fn exact(call: &Call, f: fn(i128, i128) -> Option<i128>) -> Result<Column> {
     call.map(|(a, b): (i128, Option<i128>)| fitting(f(a, b.unwrap_or(0))))
 }
 
+fn absolute(call: &Call) -> Result<Column> {
+    let (bits, data_type) = (magnitude_bits(&call.args[0]), call.expr.data_type);
+    if bits < 63 && (!data_type.is_integer() || 1 << bits <= *exact_range(data_type).end()) {
+        return Ok(narrowed(call.result(map(&integers(&call.args[0]), i64::abs)), data_type.physical()));
+    }
+    exact(call, |a, _| a.checked_abs())
+}
+
 fn float(call: &Call, f: fn(f64) -> f64) -> Result<Column> {
-    Ok(call.result(call.args[0].values::<f64>().iter().map(|&x| f(x)).collect::<Vec<_>>()))
+    Ok(call.result(map(&call.args[0].values(), f)))
 }
 
 /// For a function that gives NaN outside its domain.
@@ -146,9 +157,16 @@ fn may_overflow(args: &[Expr]) -> bool {
     whole + scale == DataType::MAX_PRECISION && places.is_none_or(|places| places < 0 || places > scale.into())
 }
 
-/// `divide` gives the number of units that a value rounds to.
-fn round(call: &Call, divide: fn(i128, i128) -> i128) -> Result<Column> {
+/// `narrow` and `divide` give the number of units that a value rounds to.
+fn round(call: &Call, narrow: impl Fn(i64, i64) -> i64, divide: fn(i128, i128) -> i128) -> Result<Column> {
     let (from, to) = (i64::from(scale_of(call.arg_type(0))), i64::from(scale_of(call.expr.data_type)));
+    let is_to_scale = call.args.get(1).is_none_or(|places| places.as_constant() == Some(&Value::Int(to.into())));
+    if is_to_scale
+        && to <= from
+        && let Some(rounded) = drop_places(call, (from - to) as u8, narrow)
+    {
+        return Ok(rounded);
+    }
     let fitting = fitting(call.expr.data_type);
     call.map(|(value, places): (i128, Option<i64>)| match places.unwrap_or(0).min(from) {
         places if places < from - i64::from(DataType::MAX_PRECISION) => Ok(0),

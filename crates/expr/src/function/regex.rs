@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use regex::{Captures, Regex, RegexBuilder};
+use regex::{Match, Regex, RegexBuilder};
 use tuff_types::DataType::{BigInt, Boolean, Integer, Text};
 use tuff_types::{Column, Error, Result};
 
@@ -157,18 +157,22 @@ fn number(call: &Call, index: usize, row: usize, name: &str, least: i64) -> Resu
 
 /// The matches from character number `start` on. Unlike the crate's own iterator, and like PostgreSQL, it gives an empty
 /// match that directly follows another match.
-fn matches<'a>(regex: &Regex, text: &'a str, start: usize) -> impl Iterator<Item = Captures<'a>> {
+fn matches<'a>(regex: &Regex, text: &'a str, start: usize) -> impl Iterator<Item = Match<'a>> {
     let mut next = (start == 1 || start - 1 <= length(text)).then(|| offset(text.as_bytes(), start - 1));
     std::iter::from_fn(move || {
-        let found = regex.captures_at(text, next?)?;
-        let whole = found.get_match();
+        let whole = regex.find_at(text, next?)?;
         next = if whole.is_empty() {
             text[whole.end()..].chars().next().map(|skipped| whole.end() + skipped.len_utf8())
         } else {
             Some(whole.end())
         };
-        Some(found)
+        Some(whole)
     })
+}
+
+/// A parenthesised part of a match. Finding the parts is slower than finding the match, so it is done only on demand.
+fn part<'a>(regex: &Regex, text: &'a str, whole: Match<'a>, group: usize) -> Option<Match<'a>> {
+    if group == 0 { Some(whole) } else { regex.captures_at(text, whole.start())?.get(group) }
 }
 
 fn is_match(call: &Call, flags: &'static str) -> Result<Column> {
@@ -187,16 +191,11 @@ fn count(call: &Call) -> Result<Column> {
 }
 
 /// The part that the `start`, `n` and, in argument `group_at`, `subexpr` of a row ask for.
-fn wanted<'a>(
-    call: &Call,
-    row: usize,
-    group_at: usize,
-    regex: &Regex,
-    text: &'a str,
-) -> Result<Option<regex::Match<'a>>> {
+fn wanted<'a>(call: &Call, row: usize, group_at: usize, regex: &Regex, text: &'a str) -> Result<Option<Match<'a>>> {
     let group = number(call, group_at, row, "subexpr", 0)?;
     let found = matches(regex, text, number(call, 2, row, "start", 1)?).nth(number(call, 3, row, "n", 1)? - 1);
-    Ok(found.and_then(|found| found.get(if found.len() == 1 && group == 1 { 0 } else { group })))
+    Ok(found
+        .and_then(|found| part(regex, text, found, if regex.captures_len() == 1 && group == 1 { 0 } else { group })))
 }
 
 fn nth_match(call: &Call) -> Result<Column> {
@@ -218,19 +217,19 @@ fn replace(call: &Call, flags_at: usize) -> Result<Column> {
         let given = call.args.len().min(flags_at);
         let start = if given > 3 { number(call, 3, row, "start", 1)? } else { 1 };
         let n = if given > 4 { number(call, 4, row, "n", 0)? } else { usize::from(!is_global) };
-        let (mut out, mut done) = (String::new(), 0);
+        let (mut out, mut done) = (String::with_capacity(text.len()), 0);
         for found in matches(regex, text, start).skip(n.saturating_sub(1)).take(if n == 0 { usize::MAX } else { 1 }) {
-            out += &text[done..found.get_match().start()];
-            done = found.get_match().end();
-            expand(Arg::nth(call.args, 2, row), &found, &mut out)?;
+            out += &text[done..found.start()];
+            done = found.end();
+            expand(Arg::nth(call.args, 2, row), |group| part(regex, text, found, group), &mut out)?;
         }
         Ok(out + &text[done..])
     })
 }
 
 /// `\1` to `\9` are parenthesised parts, and `\&` is the whole match.
-fn expand(mut replacement: &str, found: &Captures, out: &mut String) -> Result<()> {
-    let part = |group: u8| found.get(group.into()).map_or("", |part| part.as_str());
+fn expand<'a>(mut replacement: &str, part: impl Fn(usize) -> Option<Match<'a>>, out: &mut String) -> Result<()> {
+    let part = |group: u8| part(group.into()).map_or("", |part| part.as_str());
     while let Some((plain, rest)) = replacement.split_once('\\') {
         let (text, taken) = match rest.bytes().next() {
             Some(digit @ b'1'..=b'9') => (part(digit - b'0'), 1),

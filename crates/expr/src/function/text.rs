@@ -1,12 +1,12 @@
 //! Functions that measure, cut, search and join text. Positions count characters from 1, and for bytea bytes.
 
-use memchr::memmem;
+use memchr::memmem::{self, Finder};
 use tuff_types::DataType::{self, BigInt, Boolean, Bytea, Integer, Text};
 use tuff_types::{Column, Error, Result};
 
 use super::like::{is_continuation, lower};
 use super::{ANY, Overload, function, shorthand};
-use crate::kernel::{Arg, Call, Row, check_size};
+use crate::kernel::{Arg, Call, Latest, Row, check_size};
 use crate::{CastMode, Expr};
 
 pub(super) const OVERLOADS: &[Overload] = &[
@@ -42,8 +42,8 @@ pub(super) const OVERLOADS: &[Overload] = &[
     function("rpad", &[Text, BigInt, Text], Text, |call| pad(call, false)).optional(1).fallible(),
     function("repeat", &[Text, BigInt], Text, repeat).fallible(),
     function("reverse", &[Text], Text, |call| call.map(|text: &str| Ok(text.chars().rev().collect::<String>()))),
-    function("strpos", &[Text, Text], Integer, |call| call.map(|(text, part)| Ok(position(text, part)))),
-    function("position", &[Text, Text], Integer, |call| call.map(|(part, text)| Ok(position(text, part)))),
+    function("strpos", &[Text, Text], Integer, |call| position(call, 0, 1)),
+    function("position", &[Text, Text], Integer, |call| position(call, 1, 0)),
     function("position", &[Bytea, Bytea], Integer, |call| {
         call.map(|(part, bytes): (&[u8], &[u8])| Ok(memmem::find(bytes, part).map_or(0, |at| at + 1)))
     }),
@@ -118,7 +118,7 @@ fn upper(character: char) -> char {
     upper.next().filter(|_| upper.len() == 0).unwrap_or(character)
 }
 
-fn change_case(call: &Call, ascii: fn(&mut [u8]), other: fn(char) -> char) -> Result<Column> {
+fn change_case(call: &Call, ascii: impl Fn(&mut [u8]), other: fn(char) -> char) -> Result<Column> {
     call.write(|text: &str, out| {
         if text.is_ascii() {
             out.extend_from_slice(text.as_bytes());
@@ -201,20 +201,26 @@ fn repeat(call: &Call) -> Result<Column> {
     })
 }
 
-fn position(text: &str, part: &str) -> usize {
-    memmem::find(text.as_bytes(), part.as_bytes()).map_or(0, |at| length(&text[..at]) + 1)
+/// Takes the numbers of the arguments that are the text and the part.
+fn position(call: &Call, text: usize, part: usize) -> Result<Column> {
+    let mut finders = Latest::default();
+    call.map(|Row(row)| {
+        let (text, part): (&str, &str) = (Arg::nth(call.args, text, row), Arg::nth(call.args, part, row));
+        Ok(finders.get(part, || Ok(Finder::new(part)))?.find(text.as_bytes()).map_or(0, |at| length(&text[..at]) + 1))
+    })
 }
 
 fn replace(call: &Call) -> Result<Column> {
-    call.write(|(text, old, new): (&str, &str, &[u8]), out| {
+    let mut finders = Latest::default();
+    call.write(|(text, old, new): (&[u8], &[u8], &[u8]), out| {
         let mut done = 0;
-        for (at, _) in text.match_indices(old).take_while(|_| !old.is_empty()) {
-            out.extend_from_slice(&text.as_bytes()[done..at]);
+        for at in finders.get(old, || Ok(Finder::new(old)))?.find_iter(text).take_while(|_| !old.is_empty()) {
+            out.extend_from_slice(&text[done..at]);
             out.extend_from_slice(new);
             check_size(out.len())?;
             done = at + old.len();
         }
-        out.extend_from_slice(&text.as_bytes()[done..]);
+        out.extend_from_slice(&text[done..]);
         Ok(())
     })
 }
