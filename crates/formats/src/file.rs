@@ -58,6 +58,13 @@ pub struct Means {
     pub progress: Arc<Progress>,
 }
 
+impl Means {
+    /// For work that may come after the statement that opened the files has ended, as a prepared statement's does.
+    pub fn lasting(&self) -> Means {
+        Means { progress: Arc::default(), ..self.clone() }
+    }
+}
+
 pub struct Reading {
     /// Columns of the file, each with the type to give it.
     pub columns: Vec<(usize, DataType)>,

@@ -16,11 +16,13 @@ use tuff_types::{Buffer, Error, ErrorKind, Result};
 use crate::file::Means;
 
 /// Holds no descriptor, since a pattern may match more files than a process can keep open.
+#[derive(Clone)]
 pub struct Input {
     name: Arc<str>,
     place: Place,
 }
 
+#[derive(Clone)]
 enum Place {
     Path(PathBuf, Version),
     Copied(OpenFile),

@@ -9,6 +9,7 @@ mod csv;
 mod file;
 mod input;
 mod json;
+mod open;
 mod options;
 mod output;
 mod parquet;

@@ -5,7 +5,7 @@
 use std::sync::{Arc, OnceLock};
 
 use tuff_expr::stats::{ColumnStats, SAMPLE_ROWS};
-use tuff_types::{Batch, Column, ColumnBuilder, Physical, Progress, Result, Value};
+use tuff_types::{Batch, Column, ColumnBuilder, Physical, Result, Value};
 
 use crate::file::{Bounds, Census, Means, Reading};
 use crate::scan::Layout;
@@ -33,8 +33,7 @@ impl Sampler {
         Sampler {
             rows: ((COLUMN_BYTES as f64 / widest) as usize).clamp(1, SAMPLE_ROWS),
             columns: vec![OnceLock::new(); files.fields.len()],
-            // A prepared statement may ask long after the one that opened the files has ended.
-            means: Means { progress: Arc::new(Progress::default()), ..means },
+            means,
             files,
         }
     }
@@ -115,7 +114,7 @@ impl Sampler {
 
     fn bounds(&self, field: usize) -> Bounds {
         let data_type = self.files.fields[field].data_type;
-        let of_members = self.files.members.iter().map(|member| match member.columns[field] {
+        let of_members = self.files.members.iter().map(|member| match member.column(field) {
             Some(at) if member.file.columns()[at].data_type == data_type => member.file.summary(at).bounds,
             _ => Bounds::default(),
         });

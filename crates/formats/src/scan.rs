@@ -64,8 +64,8 @@ impl FileScan {
             return Err(refusal);
         }
         let (mut pieces, mut bytes) = (0, 1);
-        for Member { file, columns } in files.members.iter().take(threads) {
-            let used: Vec<_> = fields.iter().filter_map(|&field| columns[field]).collect();
+        for member @ Member { file, .. } in files.members.iter().take(threads) {
+            let used: Vec<_> = fields.iter().filter_map(|&field| member.column(field)).collect();
             let demand = file.demand(&used, &means.budget).map_err(|error| in_file(file.name(), error))?;
             (pieces, bytes) = (pieces + demand.pieces, bytes.max(demand.bytes_per_reader));
         }
@@ -140,7 +140,7 @@ impl Layout {
             reading.columns.push((column, given));
             Ok((reading.columns.len() - 1, cast.transpose()?))
         };
-        let slots = fields.iter().map(|&field| member.columns[field].map(|column| place(column, field)).transpose());
+        let slots = fields.iter().map(|&field| member.column(field).map(|column| place(column, field)).transpose());
         let slots = slots.collect::<Result<_>>()?;
         let pieces = file.clone().pieces(reading).map_err(|error| in_file(file.name(), error))?;
         Ok((Layout { file, slots }, pieces))

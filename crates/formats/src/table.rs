@@ -9,12 +9,11 @@ use tuff_expr::stats::ColumnStats;
 use tuff_types::{Batch, Bytes, DataType, Error, ErrorKind, Field, Result, Rows};
 
 use crate::file::{DataFile, FileColumn, Means};
-use crate::input::{Input, OpenFile, in_file};
-use crate::options::{FileSpec, Format, Options};
-use crate::parquet::{self, ParquetFile};
+use crate::input::in_file;
+use crate::open::{Opening, open_all};
+use crate::options::{FileSpec, Options};
 use crate::sample::Sampler;
-use crate::text::stream::TextStream;
-use crate::{csv, json, paths, scan};
+use crate::{paths, scan};
 
 pub struct FileTable {
     name: String,
@@ -30,18 +29,21 @@ pub(crate) struct Files {
 
 pub(crate) struct Member {
     pub file: Arc<dyn DataFile>,
-    /// For each field of the table, the file's column, or `None` if its rows have NULL there.
-    pub columns: Vec<Option<usize>>,
+    /// By field of the table. The fields that later files bring are left out.
+    columns: Arc<[Option<usize>]>,
 }
 
-/// What a format is told about the file that it is to open.
-#[derive(Clone, Copy)]
-pub(crate) struct Opening<'a> {
-    pub options: &'a [(String, String)],
-    pub target: &'a [Field],
-    /// How many files the table has, which share the effort of guessing.
-    pub files: usize,
-    pub means: &'a Means,
+impl Member {
+    /// Shares the list of the file before it, if they agree.
+    fn new(file: Arc<dyn DataFile>, columns: Vec<Option<usize>>, before: Option<&Member>) -> Member {
+        let same = before.map(|before| &before.columns).filter(|theirs| theirs[..] == columns);
+        Member { file, columns: same.cloned().unwrap_or_else(|| columns.into()) }
+    }
+
+    /// The file's column for a field of the table, or `None` if its rows have NULL there.
+    pub fn column(&self, field: usize) -> Option<usize> {
+        *self.columns.get(field)?
+    }
 }
 
 impl FileTable {
@@ -56,13 +58,8 @@ impl FileTable {
             return Err(Error::invalid("COPY takes its columns from the table, not from the option columns"));
         }
         let target = if named.is_empty() { target } else { &named };
-        let opening = Opening { options: &options, target, files: paths.len(), means: &means };
-        let mut files = Vec::new();
-        for path in &paths {
-            means.progress.check()?;
-            let (format, input) = (Format::of(spec, path)?, Input::new(path, &means)?);
-            files.push(open(input, format, opening).map_err(|error| in_file(&path.to_string_lossy(), error))?);
-        }
+        let opening = Opening { options, target: target.to_vec(), files: paths.len(), means: means.clone() };
+        let files = open_all(spec, paths, opening)?;
         let files =
             Arc::new(if target.is_empty() { Files::by_name(files)? } else { Files::for_target(files, target)? });
         if files.fields.is_empty() {
@@ -71,7 +68,7 @@ impl FileTable {
         Ok(FileTable {
             name: spec.path.into(),
             stats: vec![OnceLock::new(); files.fields.len()],
-            sampler: Sampler::new(files.clone(), means),
+            sampler: Sampler::new(files.clone(), means.lasting()),
             files,
         })
     }
@@ -126,36 +123,13 @@ impl fmt::Debug for FileTable {
     }
 }
 
-pub(crate) fn means(workspace: &Workspace) -> Means {
+fn means(workspace: &Workspace) -> Means {
     Means {
         budget: workspace.memory().clone(),
         size: workspace.batch_size(),
         spill: workspace.spill().clone(),
         progress: workspace.progress().clone(),
     }
-}
-
-fn open(input: Input, format: Option<Format>, opening: Opening) -> Result<Arc<dyn DataFile>> {
-    Ok(match format.map_or_else(|| guess_format(&input.open()?, opening.means), Ok)? {
-        Format::Parquet => Arc::new(ParquetFile::open(input, opening)?),
-        Format::Json | Format::JsonLines => Arc::new(json::open(input, opening)?),
-        format @ (Format::Csv | Format::Tsv) => Arc::new(csv::open(input, format, opening)?),
-    })
-}
-
-/// For a pipe, or a file whose extension says nothing.
-fn guess_format(file: &OpenFile, means: &Means) -> Result<Format> {
-    let mut head = [0; 256];
-    file.read(0, &mut head[..file.len().min(4) as usize])?;
-    if head.starts_with(parquet::MAGIC) {
-        return Ok(Format::Parquet);
-    }
-    let len = TextStream::new(file.clone(), Some(encoding_rs::UTF_8), &means.budget)?.read(&mut head)?;
-    let mut marks = head[..len].iter().filter(|byte| !byte.is_ascii_whitespace());
-    Ok(match (marks.next(), marks.next()) {
-        (Some(b'{'), Some(b'"' | b'}')) | (Some(b'['), Some(b'{' | b'[' | b']' | b'"')) => Format::Json,
-        _ => Format::Csv,
-    })
 }
 
 impl Files {
@@ -187,20 +161,20 @@ impl Files {
                     }
                 }
             }
-            members.push(Member { file, columns });
+            members.push(Member::new(file, columns, members.last()));
         }
         // A column of a text file that shows no value is of no type, until another file gives it one.
         fields
             .iter_mut()
             .filter(|field| field.data_type == DataType::Null)
             .for_each(|it| it.data_type = DataType::Text);
-        members.iter_mut().for_each(|member| member.columns.resize(fields.len(), None));
         Ok(Files { fields, members })
     }
 
     /// Columns are matched by name if the file has all the target's names, and otherwise by position.
     fn for_target(files: Vec<Arc<dyn DataFile>>, target: &[Field]) -> Result<Files> {
-        let member = |file: Arc<dyn DataFile>| {
+        let mut members = Vec::new();
+        for file in files {
             let position = |same: &dyn Fn(&str) -> bool| file.columns().iter().position(|column| same(&column.name));
             let named = |field: &Field| {
                 position(&|name| name == field.name)
@@ -215,9 +189,9 @@ impl Files {
                 }
                 columns = (0..needs).map(Some).collect();
             }
-            Ok(Member { file, columns })
-        };
-        Ok(Files { fields: target.to_vec(), members: files.into_iter().map(member).collect::<Result<_>>()? })
+            members.push(Member::new(file, columns, members.last()));
+        }
+        Ok(Files { fields: target.to_vec(), members })
     }
 
     /// Why a field cannot be read, if it cannot. Whatever doubt there is about some text, it can be read as text.
@@ -233,7 +207,7 @@ impl Files {
 
     /// The files that have a field, each with its column number for it.
     pub fn holders(&self, field: usize) -> impl Iterator<Item = (&dyn DataFile, usize)> {
-        self.members.iter().filter_map(move |member| Some((&*member.file, member.columns[field]?)))
+        self.members.iter().filter_map(move |member| Some((&*member.file, member.column(field)?)))
     }
 }
 

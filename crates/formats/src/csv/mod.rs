@@ -12,8 +12,8 @@ use self::dialect::Dialect;
 use self::records::{CsvSyntax, is_totals};
 pub use self::write::CsvStyle;
 use crate::input::Input;
+use crate::open::Opening;
 use crate::options::{self, Format, Options};
-use crate::table::Opening;
 use crate::text::blocks::{Block, Blocks, Parsed};
 use crate::text::guess::Guess;
 use crate::text::stream::TextStream;
@@ -66,7 +66,7 @@ impl<'a> CsvOptions<'a> {
     }
 }
 
-pub fn open(input: Input, format: Format, opening: Opening) -> Result<TextFile> {
+pub fn open(input: Input, format: Format, opening: &Opening) -> Result<TextFile> {
     let CsvOptions {
         given,
         mut common,
@@ -76,7 +76,7 @@ pub fn open(input: Input, format: Format, opening: Opening) -> Result<TextFile> 
         quoted_nulls,
         pads_short_rows,
         skips_empty_rows,
-    } = CsvOptions::new(Options::new(opening.options))?;
+    } = CsvOptions::new(Options::new(&opening.options))?;
     let budget = &opening.means.budget;
     let blocks = Blocks::new(TextStream::new(input.open()?, common.encoding, budget)?, budget);
     let (dialect, layout) = detect(blocks, given, if format == Format::Tsv { b'\t' } else { b',' }, opening)?;
@@ -133,7 +133,7 @@ fn described(syntax: &CsvSyntax, layout: &Layout) -> impl Iterator<Item = String
     options.into_iter().flatten()
 }
 
-fn detect(mut blocks: Blocks, mut given: Given, usual: u8, opening: Opening) -> Result<(Dialect, Layout)> {
+fn detect(mut blocks: Blocks, mut given: Given, usual: u8, opening: &Opening) -> Result<(Dialect, Layout)> {
     let mut skipped = blocks.skip_lines(given.skip.unwrap_or(0))?;
     // A note to Excel.
     if let Some([delimiter @ (b',' | b';' | b'\t' | b'|' | b':' | b' '), b'\r' | b'\n', ..]) =
@@ -145,9 +145,9 @@ fn detect(mut blocks: Blocks, mut given: Given, usual: u8, opening: Opening) -> 
     let mut size = HEAD;
     loop {
         let block = blocks.peek(size)?;
-        let head = Head::best(&block, given, usual, opening.target);
+        let head = Head::best(&block, given, usual, &opening.target);
         if head.has_rows() || block.last {
-            let layout = head.layout(given, opening.target).map_err(|fault| block.error(&fault))?;
+            let layout = head.layout(given, &opening.target).map_err(|fault| block.error(&fault))?;
             return Ok((head.dialect, Layout { start: skipped + layout.start, ..layout }));
         }
         size *= 2;

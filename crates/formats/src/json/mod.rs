@@ -13,8 +13,8 @@ use tuff_types::{Error, ErrorKind, Result};
 use self::parse::Parser;
 pub use self::write::JsonStyle;
 use crate::input::Input;
+use crate::open::Opening;
 use crate::options::Options;
-use crate::table::Opening;
 use crate::text::blocks::{Block, Blocks, Fault, Parsed};
 use crate::text::cell::{Cell, Kind};
 use crate::text::guess::{Conventions, Guess, is_special_float};
@@ -27,8 +27,8 @@ use crate::writer::distinct_names;
 /// The column of a record that is not an object.
 const BARE_VALUE: &[u8] = b"value";
 
-pub fn open(input: Input, opening: Opening) -> Result<TextFile> {
-    let mut options = Options::new(opening.options);
+pub fn open(input: Input, opening: &Opening) -> Result<TextFile> {
+    let mut options = Options::new(&opening.options);
     let array = options.flag(&["array"])?;
     let mut common = TextOptions::new(&mut options)?;
     options.finish("reading JSON")?;

@@ -27,9 +27,9 @@ use self::group::Group;
 pub use self::write::ParquetEncoder;
 use crate::file::{Census, DataFile, Demand, FileColumn, Piece, Pieces, Reading, Summary};
 use crate::input::Input;
+use crate::open::Opening;
 use crate::options::Options;
 use crate::sample::MOST_PIECES;
-use crate::table::Opening;
 
 #[cold]
 fn damaged(what: &str) -> Error {
@@ -45,8 +45,8 @@ pub struct ParquetFile {
 }
 
 impl ParquetFile {
-    pub fn open(input: Input, opening: Opening) -> Result<ParquetFile> {
-        let mut options = Options::new(opening.options);
+    pub fn open(input: Input, opening: &Opening) -> Result<ParquetFile> {
+        let mut options = Options::new(&opening.options);
         let binary_as_text = options.flag(&["binary_as_text", "binary_as_string"])?.unwrap_or(false);
         options.finish("reading Parquet")?;
         Ok(ParquetFile { footer: Footer::read(&input.open()?, binary_as_text, &opening.means.budget)?, input })

@@ -13,8 +13,8 @@ use super::stream::TextStream;
 use super::{Syntax, TextColumn};
 use crate::file::Means;
 use crate::input::{Input, share};
+use crate::open::Opening;
 use crate::options::Options;
-use crate::table::Opening;
 
 /// A file up to this size takes a few tens of milliseconds to sample whole.
 const WHOLE: u64 = 8 << 20;
@@ -84,13 +84,13 @@ impl TextOptions {
         input: &Input,
         syntax: &dyn Syntax,
         start: usize,
-        opening: Opening,
+        opening: &Opening,
         new_observer: impl Fn() -> O,
     ) -> Result<(O, Findings)> {
         let mut sample_rows = self.sample_rows;
         loop {
             let mut observer = new_observer();
-            let sample = Sample { input, syntax, start, means: opening.means, files: opening.files as u64 };
+            let sample = Sample { input, syntax, start, means: &opening.means, files: opening.files as u64 };
             let Extent { rows, bytes, complete, encoding } = sample.walk(self.encoding, sample_rows, &mut observer)?;
             let (names, guesses) = observer.guesses();
             let columns =

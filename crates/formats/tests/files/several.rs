@@ -26,6 +26,20 @@ fn columns_are_matched_by_name_and_widened() {
 }
 
 #[test]
+fn more_files_than_stay_open() {
+    let (desk, header) = (Desk::new(), (0..20).map(|column| format!("c{column},")).collect::<String>());
+    for file in 0..60 {
+        desk.save(&format!("{file:02}.csv"), format!("{header}of{}\n{}\n", file / 50, format!("{file},").repeat(21)));
+    }
+    let table = desk.open("*.csv", &[], &[]).unwrap();
+    let row = |file| [true, file < 50, file >= 50].map(|has| if has { Value::Int(file) } else { Value::Null });
+    assert_eq!(
+        desk.scan(&table, desk.request([0, 20, 21], Vec::new())).unwrap().0,
+        (0..60).map(row).collect::<Vec<_>>()
+    );
+}
+
+#[test]
 fn parquet_files_are_cast_to_a_common_type() {
     let desk = Desk::new();
     let write = |name, data_type, value| {
