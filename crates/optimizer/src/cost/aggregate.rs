@@ -80,7 +80,8 @@ impl Grouping {
     /// A table that can hold all groups pays if keys repeat. If they do not, or it cannot, a table that stays in the
     /// processor's cache catches the keys that are hot or close together, and partitions deal with the rest.
     pub fn table_size(&self, buffers: Buffers) -> TableSize {
-        let fan_out = partition::hybrid_fan_out(self.footprint(), buffers);
+        // A partition's table gets three quarters of the memory.
+        let fan_out = partition::hybrid_fan_out(self.footprint() / 0.75, buffers);
         let bytes = buffers.memory.saturating_sub(fan_out * buffers.cluster).max(buffers.memory / 4);
         let roomy = bytes.max(buffers.memory - buffers.memory / 4);
         let repeats = self.rows >= 4.0 * buffers.workers as f64 * self.groups.rows;
