@@ -146,7 +146,12 @@ impl Graph {
     /// One edge for each class that has terms on both sides, with the classes that it stands for.
     fn crossing(&self, left: Set, right: Set, mut visit: impl FnMut(&Edge, &[usize])) {
         let mut done: Vec<usize> = Vec::new();
+        let count =
+            self.classes.iter().filter(|class| class.vertices.meets(left) && class.vertices.meets(right)).count();
         for edge in &self.edges {
+            if done.len() == count {
+                break;
+            }
             let ends = Set::of(edge.ends[0]) | Set::of(edge.ends[1]);
             if ends.meets(left) && ends.meets(right) && edge.classes.iter().any(|class| !done.contains(class)) {
                 let new: Vec<_> = edge.classes.iter().copied().filter(|class| !done.contains(class)).collect();
