@@ -19,6 +19,8 @@ mod transaction;
 mod tree;
 
 pub use edit::{Batches, Editor, Input, Resources, Sort, Unsorted};
+#[cfg(feature = "fuzzing")]
+pub use encoding::{Rows, SLACK, Segment};
 pub use index::{IndexCursor, KeyRange};
 pub use scan::{Fetcher, batches};
 pub use schema::{CheckDef, ColumnDef, IndexDef, IndexKind, IndexRole, TableDef, ViewDef};

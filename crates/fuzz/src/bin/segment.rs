@@ -1,15 +1,7 @@
-//! Any bytes as a column segment of a database file. In a real file a checksum stands before this decoder, so it is
-//! compiled in here by itself.
+//! Any bytes as a column segment of a database file, as if they had passed its checksum.
 #![no_main]
 
-#[allow(dead_code)]
-#[path = "../../../storage/src/codec.rs"]
-mod codec;
-#[allow(dead_code, unused_imports)]
-#[path = "../../../storage/src/encoding/mod.rs"]
-mod encoding;
-
-use encoding::{Rows, SLACK, Segment};
+use tuff_storage::{Rows, SLACK, Segment};
 use tuff_types::Physical::*;
 
 libfuzzer_sys::fuzz_target!(|content: &[u8]| {
