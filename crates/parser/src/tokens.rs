@@ -76,6 +76,10 @@ struct Level {
     start: usize,
     /// `JOIN`s that wait for their `ON`. `sqlparser` recurses for each, and does not count these levels.
     open_joins: isize,
+    /// Whether `SELECT` or another word that a `FROM` can belong to has come.
+    has_verb: bool,
+    /// After a `FROM` that had none. `sqlparser` reads no further clause until a `SELECT` comes.
+    lacks_select: bool,
 }
 
 /// Respells what `sqlparser` would refuse or misread, and checks the nesting that it would not.
@@ -85,7 +89,9 @@ pub(crate) fn prepare(tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan>> 
     for mut token in tokens {
         let follows = |word| out.last().is_some_and(|last| is_word(&last.token, word));
         match &token.token {
-            Token::LParen => outer.push(std::mem::replace(&mut level, Level { start: out.len() + 1, open_joins: 0 })),
+            Token::LParen => {
+                outer.push(std::mem::replace(&mut level, Level { start: out.len() + 1, ..Level::default() }))
+            }
             Token::RParen => {
                 lift_exclusion(&mut out, level.start);
                 level = outer.pop().unwrap_or_default();
@@ -104,6 +110,14 @@ pub(crate) fn prepare(tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan>> 
                 Keyword::JOIN => level.open_joins += 1,
                 Keyword::ON | Keyword::USING | Keyword::CROSS | Keyword::NATURAL => {
                     level.open_joins = level.open_joins.max(0) - 1;
+                }
+                Keyword::SELECT | Keyword::UPDATE | Keyword::DELETE | Keyword::COPY => {
+                    (level.has_verb, level.lacks_select) = (true, false);
+                }
+                Keyword::FROM if !level.has_verb => level.lacks_select = true,
+                Keyword::WHERE | Keyword::GROUP | Keyword::QUALIFY if level.lacks_select => {
+                    out.extend([Token::make_keyword("SELECT"), Token::Mul].map(|t| TokenWithSpan::new(t, token.span)));
+                    level.lacks_select = false;
                 }
                 Keyword::ASYMMETRIC if follows("BETWEEN") => continue,
                 _ if is_word(&token.token, "ISNULL") && !follows("AS") => {

@@ -19,11 +19,6 @@ pub trait Catalog {
     /// Opens a file, or the files that match a glob, as a table.
     fn file(&self, file: &File) -> Result<Arc<dyn Table>>;
 
-    /// The name of the table that has an index of this name.
-    fn table_of_index(&self, _index: &str) -> Option<String> {
-        None
-    }
-
     /// The value of `now()`, in microseconds since 1970.
     fn now(&self) -> i64 {
         SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |elapsed| elapsed.as_micros() as i64)
@@ -45,6 +40,8 @@ pub struct View {
     pub sql: String,
     /// The tables and views that the query names.
     pub uses: Vec<String>,
+    /// For each of `uses`, the columns that it had when the view was made.
+    pub sees: Vec<Vec<String>>,
 }
 
 /// A file as a statement names it.

@@ -2,8 +2,8 @@
 //!
 //! The binder works on any stack. What it returns is walked recursively by every later stage, so it is bounded: a plan
 //! is at most [`MAX_PLAN_DEPTH`] deep, and an expression [`MAX_EXPRESSION_DEPTH`](tuff_parser::limits::MAX_EXPRESSION_DEPTH)
-//! beside its casts. A caller must leave a few kilobytes of stack for each of those levels: more than a thread has by
-//! default, but only for statements that are thousands of characters long.
+//! beside its casts. Later stages take up to a few kilobytes of stack for each level, so the deepest statements need
+//! tens of megabytes: `tuffdb` sizes a stack by the length of the statement.
 //!
 //! This crate is internal. Programs use `tuffdb`.
 

@@ -56,6 +56,8 @@ pub struct ViewDef {
     pub columns: Vec<String>,
     /// The tables and views that the query names.
     pub uses: Vec<String>,
+    /// For each of `uses`, the columns that it had when the view was made.
+    pub sees: Vec<Vec<String>>,
 }
 
 impl TableDef {
@@ -135,9 +137,11 @@ impl ViewDef {
     pub(crate) fn write(&self, out: &mut Vec<u8>) {
         out.put_bytes(self.name.as_bytes());
         out.put_bytes(self.sql.as_bytes());
-        for names in [&self.columns, &self.uses] {
-            out.put_list(names, |out, name| out.put_bytes(name.as_bytes()));
-        }
+        let put_names =
+            |out: &mut Vec<u8>, names: &Vec<String>| out.put_list(names, |out, name| out.put_bytes(name.as_bytes()));
+        put_names(out, &self.columns);
+        put_names(out, &self.uses);
+        out.put_list(&self.sees, put_names);
     }
 
     pub(crate) fn read(reader: &mut Reader) -> Option<ViewDef> {
@@ -146,6 +150,7 @@ impl ViewDef {
             sql: reader.text()?,
             columns: reader.list(Reader::text)?,
             uses: reader.list(Reader::text)?,
+            sees: reader.list(|reader| reader.list(Reader::text))?,
         })
     }
 }

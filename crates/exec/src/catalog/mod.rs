@@ -16,7 +16,7 @@ use tuff_buffer::Workspace;
 use tuff_expr::scan::{ScanRequest, Source};
 use tuff_formats::FileTable;
 use tuff_plan::{Catalog, File, Relation, Table, View};
-use tuff_storage::{Snapshot, StoredTable};
+use tuff_storage::{Snapshot, StoredTable, ViewDef};
 use tuff_types::Result;
 
 pub use self::feed::{Feed, Feeder};
@@ -79,7 +79,8 @@ impl Catalog for SnapshotCatalog {
             return Ok(system::view(name, &self.snapshot).map(Relation::View));
         };
         self.sql_length.update(|length| length + view.sql.len());
-        Ok(Some(Relation::View(View { columns: view.columns.clone(), sql: view.sql.clone(), uses: view.uses.clone() })))
+        let ViewDef { sql, columns, uses, sees, name: _ } = ViewDef::clone(&view);
+        Ok(Some(Relation::View(View { columns, sql, uses, sees })))
     }
 
     fn relation_names(&self) -> Result<Vec<String>> {

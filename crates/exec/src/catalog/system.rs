@@ -28,7 +28,7 @@ fn listing<const N: usize>(columns: [&str; N], rows: Vec<[String; N]>) -> View {
         true => format!("SELECT {} WHERE false", ["CAST(NULL AS TEXT)"; N].join(", ")),
         false => format!("VALUES {}", list(&rows, |values| format!("({})", row(values)))),
     };
-    View { columns: columns.map(str::to_owned).into(), sql, uses: Vec::new() }
+    View { columns: columns.map(str::to_owned).into(), sql, uses: Vec::new(), sees: Vec::new() }
 }
 
 fn schema(snapshot: &Snapshot) -> Vec<[String; 4]> {

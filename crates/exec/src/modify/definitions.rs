@@ -77,9 +77,9 @@ impl Job<'_> {
 
     pub(super) fn define(&mut self, statement: &Statement) -> Result<()> {
         match statement {
-            Statement::CreateView { name, view: View { columns, sql, uses }, existing } => {
-                let view =
-                    ViewDef { name: name.clone(), sql: sql.clone(), columns: columns.clone(), uses: uses.clone() };
+            Statement::CreateView { name, view, existing } => {
+                let View { columns, sql, uses, sees } = view.clone();
+                let view = ViewDef { name: name.clone(), sql, columns, uses, sees };
                 if self.make_way(ObjectKind::View, name, *existing)? {
                     self.transaction.create_view(view)
                 } else {
@@ -102,6 +102,7 @@ impl Job<'_> {
                 self.transaction.vacuum(&tables, self.resources)
             }
             Statement::Cluster { table, index } => self.cluster(table, index.as_deref()),
+            Statement::Nothing => Ok(()),
             _ => unreachable!("the statement writes nothing"),
         }
     }

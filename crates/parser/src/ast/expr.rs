@@ -11,7 +11,7 @@ pub struct Expr {
     pub position: Position,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum ExprKind {
     Column(Box<ColumnName>),
     Null,
@@ -30,6 +30,8 @@ pub enum ExprKind {
     /// An operator that is a function, by that function's name: `+`, `||`, `like`.
     Operator(&'static str, Vec<Expr>),
     IsNull(Box<Expr>),
+    /// Of a row, not the negation of `IS NULL`: no field may be NULL.
+    IsNotNull(Box<Expr>),
     /// `IS TRUE`, `IS FALSE`, and for `None`, `IS UNKNOWN`.
     Is(Box<Expr>, Option<bool>),
     /// The value, the low end and the high end.
@@ -60,7 +62,7 @@ pub enum ExprKind {
     Call(Box<Call>),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct ColumnName {
     pub table: Option<Name>,
     pub name: Name,
@@ -78,14 +80,14 @@ pub enum Comparison {
     NotDistinct,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Candidates {
     List(Vec<Expr>),
     Query(Box<Query>),
 }
 
 /// A call of a scalar, aggregate or window function.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Call {
     pub name: String,
     pub args: Vec<Expr>,
@@ -100,7 +102,7 @@ pub struct Call {
     pub over: Option<Window>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct OrderKey {
     pub expr: Expr,
     pub direction: Direction,
@@ -112,7 +114,7 @@ pub struct Direction {
     pub nulls_first: bool,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Window {
     /// The named window that this one is, or adds to.
     pub base: Option<Name>,
@@ -121,7 +123,7 @@ pub struct Window {
     pub frame: Option<Frame>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Frame {
     pub unit: FrameUnit,
     pub start: FrameBound,
@@ -136,7 +138,7 @@ pub enum FrameUnit {
     Groups,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum FrameBound {
     UnboundedPreceding,
     Preceding(Expr),
@@ -173,5 +175,12 @@ impl Call {
     pub fn is_plain(&self) -> bool {
         let modified = self.star || self.distinct || self.ignore_nulls;
         !modified && self.order.is_empty() && self.filter.is_none() && self.over.is_none()
+    }
+}
+
+/// Whether they are written alike, wherever that is.
+impl PartialEq for Expr {
+    fn eq(&self, other: &Expr) -> bool {
+        self.kind == other.kind
     }
 }

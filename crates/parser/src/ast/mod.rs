@@ -22,7 +22,7 @@ pub struct Name {
 }
 
 /// A table or a view.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct TableName {
     /// `None` for `public` too, the one schema that users can write to.
     pub schema: Option<Name>,
@@ -42,5 +42,11 @@ pub enum Type {
 impl fmt::Display for Name {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "\"{}\"", self.text)
+    }
+}
+
+impl PartialEq for Name {
+    fn eq(&self, other: &Name) -> bool {
+        self.text == other.text
     }
 }

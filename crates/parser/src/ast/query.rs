@@ -4,7 +4,7 @@ use tuff_types::Position;
 
 use super::{Direction, Expr, Name, OrderKey, TableName, Window};
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Query {
     pub with: With,
     pub body: Body,
@@ -15,20 +15,20 @@ pub struct Query {
     pub with_ties: bool,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct With {
     pub recursive: bool,
     pub ctes: Vec<Cte>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Cte {
     pub alias: Alias,
     pub query: Query,
     pub materialized: Option<bool>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Body {
     Select(Box<Select>),
     Values(Vec<Vec<Expr>>),
@@ -41,7 +41,7 @@ pub enum Body {
     },
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct SetOperation {
     pub op: SetOperator,
     pub all: bool,
@@ -55,7 +55,7 @@ pub enum SetOperator {
     Except,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Order {
     /// None, if there is no `ORDER BY`.
     Keys(Vec<OrderKey>),
@@ -63,7 +63,7 @@ pub enum Order {
     All(Direction),
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Select {
     pub distinct: Distinct,
     pub items: Vec<SelectItem>,
@@ -75,7 +75,7 @@ pub struct Select {
     pub qualify: Option<Expr>,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub enum Distinct {
     #[default]
     No,
@@ -83,7 +83,7 @@ pub enum Distinct {
     On(Vec<Expr>),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum SelectItem {
     Expr { expr: Expr, alias: Option<Name> },
     Star(Star),
@@ -97,7 +97,7 @@ pub struct Star {
     pub position: Position,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub enum GroupBy {
     #[default]
     None,
@@ -107,7 +107,7 @@ pub enum GroupBy {
 }
 
 /// One item of `GROUP BY`. Each inner list is the expressions that go in or out of a grouping set together.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Grouping {
     Keys(Vec<Expr>),
     Rollup(Vec<Vec<Expr>>),
@@ -116,13 +116,13 @@ pub enum Grouping {
 }
 
 /// One item of `FROM`: a table, and the joins that follow it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Joined {
     pub first: TableRef,
     pub joins: Vec<Join>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Join {
     pub kind: JoinType,
     pub right: TableRef,
@@ -137,7 +137,7 @@ pub enum JoinType {
     Full,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum JoinOn {
     Cross,
     Condition(Expr),
@@ -145,13 +145,13 @@ pub enum JoinOn {
     Natural,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct TableRef {
     pub source: TableSource,
     pub alias: Option<Alias>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum TableSource {
     Named(TableName),
     /// A path in single quotes.
@@ -169,7 +169,7 @@ pub enum TableSource {
     Joined(Box<Joined>),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Alias {
     pub name: Name,
     pub columns: Vec<Name>,
@@ -208,5 +208,11 @@ impl Query {
 
     pub fn is_ordered(&self) -> bool {
         !matches!(&self.order, Order::Keys(keys) if keys.is_empty())
+    }
+}
+
+impl PartialEq for Star {
+    fn eq(&self, other: &Star) -> bool {
+        (&self.table, &self.exclude, &self.replace) == (&other.table, &other.exclude, &other.replace)
     }
 }

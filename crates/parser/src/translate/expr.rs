@@ -63,7 +63,7 @@ impl Translator {
     fn other(&mut self, expr: sql::Expr) -> Result<Expr> {
         use sql::Expr as E;
         let negated = match &expr {
-            E::IsNotNull(_) | E::IsNotTrue(_) | E::IsNotFalse(_) | E::IsNotUnknown(_) => true,
+            E::IsNotTrue(_) | E::IsNotFalse(_) | E::IsNotUnknown(_) => true,
             E::In { negated, .. } | E::Between { negated, .. } | E::Exists { negated, .. } => *negated,
             E::Like { negated, .. } | E::ILike { negated, .. } | E::SimilarTo { negated, .. } => *negated,
             _ => false,
@@ -77,7 +77,8 @@ impl Translator {
             },
             E::CompoundIdentifier(parts) => qualified(parts, true).map(|name| Expr::column(name.schema, name.name))?,
             E::UnaryOp { op, expr } => unary(op, self.expr(*expr)?)?,
-            E::IsNull(value) | E::IsNotNull(value) => wrap(self.expr(*value)?, ExprKind::IsNull),
+            E::IsNull(value) => wrap(self.expr(*value)?, ExprKind::IsNull),
+            E::IsNotNull(value) => wrap(self.expr(*value)?, ExprKind::IsNotNull),
             E::IsTrue(value) | E::IsNotTrue(value) => wrap(self.expr(*value)?, |e| ExprKind::Is(e, Some(true))),
             E::IsFalse(value) | E::IsNotFalse(value) => wrap(self.expr(*value)?, |e| ExprKind::Is(e, Some(false))),
             E::IsUnknown(value) | E::IsNotUnknown(value) => wrap(self.expr(*value)?, |e| ExprKind::Is(e, None)),

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use std::mem;
 
 use tuff_expr::{AggregateCall, ColumnId, CompareOp, Expr};
-use tuff_parser::ast::{self, Call, GroupBy, Grouping};
+use tuff_parser::ast::{self, Call, ExprKind, GroupBy, Grouping};
 use tuff_parser::limits::{exceeded, with_stack};
 use tuff_types::{DataType, Error, Result, Value};
 
@@ -51,7 +51,13 @@ impl Binder<'_> {
     }
 
     pub(super) fn aggregate_call(&mut self, call: &Call) -> Result<AggregateCall> {
-        let (args, order) = (self.exprs(&call.args)?, self.sort_keys(&call.order)?);
+        let args = match &call.args[..] {
+            [ast::Expr { kind: ExprKind::Row(fields), .. }] if call.name == "count" => {
+                vec![row_key(self.exprs(fields)?)?]
+            }
+            args => self.exprs(args)?,
+        };
+        let order = self.sort_keys(&call.order)?;
         if call.distinct && !order.iter().all(|key| args.contains(&key.expr)) {
             return Err(Error::invalid(
                 "in an aggregate with DISTINCT, ORDER BY expressions must appear in argument list",
@@ -207,6 +213,12 @@ impl Binder<'_> {
             (None, None) => Ok(input.aggregate(keys, aggregates)),
         }
     }
+}
+
+/// For `count(DISTINCT (a, b))`: a text that is never NULL, and equal for two rows just if they are not distinct.
+fn row_key(fields: Vec<Expr>) -> Result<Expr> {
+    let quoted = fields.into_iter().map(|field| Expr::call("quote_nullable", vec![field.key()]));
+    Expr::call("concat_ws", [Ok(Expr::text(","))].into_iter().chain(quoted).collect::<Result<_>>()?)
 }
 
 fn count_sets(count: usize) -> Result<usize> {

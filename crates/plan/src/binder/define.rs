@@ -7,7 +7,7 @@ use tuff_types::{DataType, Error, Field, Result};
 
 use super::change::{column_numbers, row_scope};
 use super::expr::ANY_DECIMAL;
-use super::output::{Output, count_columns};
+use super::output::count_columns;
 use super::scope::{self, Clause, renamed};
 use super::values::assign;
 use super::{Binder, fault, or_text};
@@ -41,6 +41,15 @@ impl Draft {
 
     fn has_constraint(&self, name: &str) -> bool {
         self.checks.iter().any(|check| check.name == name) || self.indexes.iter().any(|index| index.name == name)
+    }
+
+    /// The given name, or as in PostgreSQL, `table_column_suffix` with a number if that is taken.
+    fn constraint_name(&self, given: Option<&Name>, columns: &[usize], suffix: &str) -> String {
+        let columns: String = columns.iter().map(|column| format!("_{}", self.fields[*column].name)).collect();
+        let stem = format!("{}{columns}_{suffix}", self.name);
+        let mut names = [stem.clone()].into_iter().chain((1..).map(|number| format!("{stem}{number}")));
+        let free = || names.find(|name| !self.has_constraint(name)).expect("the numbers do not run out");
+        given.map_or_else(free, |given| given.text.clone())
     }
 
     fn column_numbers(&self, names: &[Name]) -> Result<Vec<usize>> {
@@ -120,7 +129,7 @@ impl Binder<'_> {
         })
     }
 
-    fn without_parameters<T>(&mut self, bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub(super) fn without_parameters<T>(&mut self, bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let outside = std::mem::take(&mut self.parameter_count);
         let bound = bind(self)?;
         match std::mem::replace(&mut self.parameter_count, outside) {
@@ -138,7 +147,7 @@ impl Binder<'_> {
             ConstraintKind::Check(stored) => {
                 let condition = self.check(&stored.expr, &draft.name, &draft.fields)?;
                 let used: Vec<_> = condition.columns().into_iter().map(ColumnId::index).collect();
-                let name = self.constraint_name(draft, given, if used.len() == 1 { &used } else { &[] }, "check")?;
+                let name = draft.constraint_name(given, if used.len() == 1 { &used } else { &[] }, "check");
                 let check = Check { name, sql: stored.sql.clone() };
                 draft.checks.push(check.clone());
                 return Ok(Alteration::AddCheck { check, condition });
@@ -156,36 +165,12 @@ impl Binder<'_> {
         };
         let columns = draft.column_numbers(names)?;
         let name = match role {
-            IndexRole::PrimaryKey => self.constraint_name(draft, given, &[], "pkey")?,
-            _ => self.constraint_name(draft, given, &columns, "key")?,
+            IndexRole::PrimaryKey => draft.constraint_name(given, &[], "pkey"),
+            _ => draft.constraint_name(given, &columns, "key"),
         };
         let index = Index { name, kind: IndexKind::BTree, role, columns };
         draft.indexes.push(index.clone());
         Ok(Alteration::AddIndex(index))
-    }
-
-    /// The given name, or as in PostgreSQL, `table_column_suffix` with a number if that is taken.
-    fn constraint_name(&self, draft: &Draft, given: Option<&Name>, columns: &[usize], suffix: &str) -> Result<String> {
-        if let Some(given) = given {
-            return Ok(given.text.clone());
-        }
-        let columns: String = columns.iter().map(|column| format!("_{}", draft.fields[*column].name)).collect();
-        let stem = format!("{}{columns}_{suffix}", draft.name);
-        let (mut name, mut number) = (stem.clone(), 0);
-        while draft.has_constraint(&name) || self.catalog.table_of_index(&name).is_some_and(|table| table != draft.name)
-        {
-            number += 1;
-            name = format!("{stem}{number}");
-        }
-        Ok(name)
-    }
-
-    pub(super) fn create_view(&mut self, alias: &Alias, query: &ast::Query, sql: &str) -> Result<View> {
-        let Output { names, .. } = self.without_parameters(|binder| binder.query(query))?;
-        if self.uses.contains(&alias.name.text) {
-            return Err(fault(&alias.name, format!("view {} would be defined by itself", alias.name)));
-        }
-        Ok(View { columns: unique(renamed(names, alias)?)?, sql: sql.to_owned(), uses: std::mem::take(&mut self.uses) })
     }
 
     pub(super) fn create_index(&mut self, create: &ast::CreateIndex) -> Result<Statement> {
@@ -197,7 +182,7 @@ impl Binder<'_> {
             columns.extend((!columns.contains(&column)).then_some(column));
         }
         let index = Index {
-            name: self.constraint_name(&draft, create.name.as_ref(), &columns, "idx")?,
+            name: draft.constraint_name(create.name.as_ref(), &columns, "idx"),
             kind: if create.hash { IndexKind::Hash } else { IndexKind::BTree },
             role: if create.unique { IndexRole::Unique } else { IndexRole::Plain },
             columns,
@@ -244,6 +229,7 @@ impl Binder<'_> {
     /// The checks and indexes that use the column go with it.
     fn drop_column(&mut self, draft: &mut Draft, name: &Name) -> Result<[Alteration; 2]> {
         let column = draft.column_numbers(std::slice::from_ref(name))?[0];
+        self.refuse_if_in_view("drop", &draft.name, &draft.fields[column].name)?;
         if draft.fields.len() == 1 {
             return Err(fault(name, "the only column of a table cannot be dropped"));
         }
@@ -261,6 +247,7 @@ impl Binder<'_> {
     fn rename_column(&mut self, draft: &mut Draft, from: &Name, to: &Name) -> Result<[Alteration; 2]> {
         let column = draft.column_numbers(std::slice::from_ref(from))?[0];
         draft.refuse_taken(to)?;
+        self.refuse_if_in_view("rename", &draft.name, &draft.fields[column].name)?;
         let checks = self.rename_in_checks(draft, Some(column), to)?;
         draft.fields[column].name.clone_from(&to.text);
         Ok([checks, Alteration::RenameColumn { column, name: to.text.clone() }])
@@ -288,7 +275,7 @@ impl Binder<'_> {
     }
 }
 
-fn unique(names: Vec<String>) -> Result<Vec<String>> {
+pub(super) fn unique(names: Vec<String>) -> Result<Vec<String>> {
     let mut seen = std::collections::HashSet::new();
     match names.iter().find(|name| !seen.insert(*name)) {
         Some(name) => {

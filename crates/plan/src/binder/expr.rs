@@ -55,10 +55,13 @@ impl Binder<'_> {
             ExprKind::Default => Err(Error::invalid("DEFAULT is not allowed in this context")),
             ExprKind::And(terms) => self.in_turn(terms, Reached::NotFalse, |b, e| b.condition("AND", e)).map(Expr::and),
             ExprKind::Or(terms) => self.in_turn(terms, Reached::NotTrue, |b, e| b.condition("OR", e)).map(Expr::or),
-            ExprKind::Not(operand) => self.negation(operand),
+            ExprKind::Not(operand) => self.condition("NOT", operand).map(Expr::not),
             ExprKind::Compare(op, sides) => self.comparison(*op, sides),
             ExprKind::Operator(name, operands) => Expr::call(name, self.exprs(operands)?),
             ExprKind::IsNull(operand) => Ok(Expr::and(self.fields(operand)?.into_iter().map(Expr::is_null).collect())),
+            ExprKind::IsNotNull(operand) => {
+                Ok(Expr::and(self.fields(operand)?.into_iter().map(|field| field.is_null().not()).collect()))
+            }
             ExprKind::Is(operand, None) => self.condition("IS UNKNOWN", operand).map(Expr::is_null),
             ExprKind::Is(operand, Some(value)) => {
                 Expr::compare(CompareOp::NotDistinct, self.condition("IS", operand)?, Expr::boolean(*value))
@@ -73,14 +76,6 @@ impl Binder<'_> {
             }
             ExprKind::Cast { value, to, or_null } => cast(self.expr(value)?, *to, *or_null),
             ExprKind::Call(call) => self.call(call),
-        }
-    }
-
-    fn negation(&mut self, operand: &ast::Expr) -> Result<Expr> {
-        match &operand.kind {
-            // `(a, b) IS NOT NULL` asks that no field is.
-            ExprKind::IsNull(row) => Ok(Expr::and(self.fields(row)?.into_iter().map(|e| e.is_null().not()).collect())),
-            _ => self.condition("NOT", operand).map(Expr::not),
         }
     }
 

@@ -11,7 +11,7 @@ use super::output::{Output, column_set};
 use super::scope::{self, Clause, Column, Scope, with_nearest};
 use super::subquery::join;
 use super::{Binder, fault};
-use crate::{IndexRole, JoinKind, Plan, Relation, Table, View};
+use crate::{IndexRole, JoinKind, Plan, Relation, Table};
 
 /// A part of `FROM`.
 pub(super) struct Rows {
@@ -73,17 +73,19 @@ impl Binder<'_> {
     }
 
     fn named(&mut self, TableName { schema, name }: &TableName) -> Result<Rows> {
-        let output = if let Some(schema) = schema {
-            self.system_table(schema, name)?
+        if let Some(schema) = schema {
+            return Ok(Rows::of(self.system_table(schema, name)?, Some(&name.text)));
         } else if let Some(output) = self.scan_cte(name)? {
-            output
-        } else {
-            match self.relation(name)? {
-                Relation::Table(table) => return Ok(self.scan(table, Some(&name.text))),
-                Relation::View(view) => self.view(&name.text, &view).map_err(|error| error.at(name.position))?,
+            return Ok(Rows::of(output, Some(&name.text)));
+        }
+        let mut rows = match self.relation(name)? {
+            Relation::Table(table) => self.scan(table, Some(&name.text)),
+            Relation::View(view) => {
+                Rows::of(self.view(&name.text, view).map_err(|error| error.at(name.position))?, Some(&name.text))
             }
         };
-        Ok(Rows::of(output, Some(&name.text)))
+        self.note_use(&name.text, &mut rows.scope);
+        Ok(rows)
     }
 
     pub(super) fn relation(&mut self, name: &Name) -> Result<Relation> {
@@ -94,9 +96,6 @@ impl Binder<'_> {
             }
             return Err(with_nearest(error, &name.text, known.iter().map(String::as_str).chain(self.cte_names())));
         };
-        if self.views.is_empty() && !self.uses.contains(&name.text) {
-            self.uses.push(name.text.clone());
-        }
         Ok(relation)
     }
 
@@ -118,24 +117,6 @@ impl Binder<'_> {
         }
         let columns = scope.columns.iter().map(|column| column.var).enumerate().collect();
         Rows { plan: Plan::Scan { table, columns, filters: Vec::new() }, scope }
-    }
-
-    /// A view keeps the columns that it was made with, also if its `*` has come to mean more.
-    pub(super) fn view(&mut self, name: &str, view: &View) -> Result<Output> {
-        if self.views.iter().any(|open| open == name) {
-            return Err(Error::invalid(format!("view \"{name}\" is defined by itself")));
-        }
-        self.views.push(name.to_owned());
-        let context = format!("the view \"{name}\"");
-        let mut plan = self.in_isolation(&context, |binder| binder.query(&tuff_parser::parse_query(&view.sql)?))?.plan;
-        self.views.pop();
-        let columns = plan.columns();
-        if columns.len() < view.columns.len() {
-            return Err(Error::invalid(format!("view \"{name}\" has lost columns since it was made")));
-        } else if columns.len() > view.columns.len() {
-            plan = plan.keep(&columns[..view.columns.len()]);
-        }
-        Ok(Output::new(plan, view.columns.clone()))
     }
 
     fn join(&mut self, step: &ast::Join, left: Rows, right: Rows) -> Result<Rows> {

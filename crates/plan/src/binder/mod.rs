@@ -14,6 +14,7 @@ mod cte;
 mod define;
 mod expr;
 mod from;
+mod limit;
 mod output;
 mod query;
 mod scope;
@@ -22,6 +23,7 @@ mod subquery;
 mod system;
 mod table_function;
 mod values;
+mod view;
 mod window;
 
 use std::fmt::Display;
@@ -34,7 +36,7 @@ use tuff_types::{DataType, Error, Result};
 pub use self::aggregate::MAX_GROUPING_SETS;
 use self::scope::Level;
 pub use self::values::ValueRows;
-use crate::{Bound, Catalog, ColumnIds, InsertSource, Plan, Query, Statement};
+use crate::{Bound, Catalog, ColumnIds, InsertSource, Plan, Query, Statement, View};
 
 /// The columns of a table or a result.
 pub const MAX_COLUMNS: usize = 10_000;
@@ -44,7 +46,7 @@ pub const MAX_PLAN_DEPTH: usize = 1_000;
 
 /// The columns and operations of a statement. Views of views, and operands that are copied, as that of `BETWEEN` is,
 /// can make these exponentially many.
-pub const MAX_PLAN_SIZE: usize = 2_000_000;
+pub const MAX_PLAN_SIZE: usize = 1_000_000;
 
 /// Binds a statement. A parameter whose type is missing from `parameter_types`, or is `Null`, gets the type that its
 /// place needs, or else text.
@@ -75,9 +77,9 @@ struct Binder<'a> {
     /// Bound, and not yet joined to the rows that use them.
     subqueries: Vec<subquery::Subquery>,
     /// The views that are being expanded, outermost first.
-    views: Vec<String>,
-    /// The tables and views that the statement itself names.
-    uses: Vec<String>,
+    views: Vec<(String, View)>,
+    /// The one that the statement creates, while it learns what it uses.
+    new_view: Option<View>,
     parameters: Vec<DataType>,
     /// How many parameters the statement has, going by the highest seen so far.
     parameter_count: usize,
@@ -96,7 +98,7 @@ impl<'a> Binder<'a> {
             ctes: Vec::new(),
             subqueries: Vec::new(),
             views: Vec::new(),
-            uses: Vec::new(),
+            new_view: None,
             parameters,
             parameter_count: 0,
             now: catalog.now(),

@@ -84,6 +84,9 @@ impl Binder<'_> {
             match item {
                 SelectItem::Expr { expr, alias } => {
                     let value = self.expr_in(clause, expr)?;
+                    if self.has_subquery(&value) {
+                        self.level().written.push((expr.clone(), bound.len()));
+                    }
                     bound.push((
                         alias.as_ref().map_or_else(|| self.column_name(expr), |alias| alias.text.clone()),
                         value,

@@ -59,6 +59,8 @@ pub(super) struct Level {
     pub clause: Clause,
     /// The select list, for the clauses that may use its aliases.
     pub aliases: Vec<(String, Expr)>,
+    /// The items with a subquery, as written. Binding such a text again, as a key, would give another column.
+    pub written: Vec<(ast::Expr, usize)>,
     pub guards: Vec<Guard>,
     pub aggregates: Vec<(ColumnId, AggregateCall)>,
     /// Calls of `GROUPING`, with their arguments.

@@ -1,14 +1,14 @@
 //! One `SELECT`, with the `ORDER BY` and `LIMIT` of its query, which can use what its other clauses see.
 
-use tuff_expr::{CastMode, CompareOp, Expr, Op, SortKey, WindowCall, WindowFrame};
+use tuff_expr::{CompareOp, Expr, Op, SortKey};
 use tuff_parser::ast::{self, Distinct, ExprKind, Order, Select};
-use tuff_types::{DataType, Error, Result};
+use tuff_types::{Error, Result};
 
 use super::Binder;
 use super::call::sort_key;
 use super::output::{Output, position_or_push};
 use super::scope::Clause;
-use crate::{Plan, Var};
+use crate::Plan;
 
 /// What a query does once its rows are grouped and filtered.
 struct Ending {
@@ -132,7 +132,10 @@ impl Binder<'_> {
                 return Err(Error::invalid(format!("non-integer constant in {place}")).at(key.position));
             }
             (_, Some(name)) if let Some(item) = self.alias(name)? => item,
-            _ => return self.expr_in(clause, key),
+            _ => match self.level().written.iter().find(|(written, _)| written == key) {
+                Some(&(_, position)) => self.level().aliases[position].1.clone(),
+                None => return self.expr_in(clause, key),
+            },
         };
         self.count_copies(std::slice::from_ref(&item), 1)?;
         Ok(item)
@@ -154,24 +157,11 @@ impl Binder<'_> {
             Some(keys) if keys.is_empty() => plan = plan.distinct(),
             Some(keys) => {
                 let within = order.iter().filter(|key| !keys.contains(&key.expr)).cloned().collect();
-                plan = self.leading_rows(plan, "row_number", keys, within, Expr::bigint(1))?;
+                let (numbered, number) = self.ranked(plan, "row_number", keys, within)?;
+                plan = numbered.filter(vec![Expr::compare(CompareOp::LtEq, number, Expr::bigint(1))?]);
             }
         }
-        let (mut count, offset) = (self.row_count("LIMIT", &query.limit)?, self.row_count("OFFSET", &query.offset)?);
-        if let Some(count) = count.take_if(|_| query.with_ties) {
-            if order.is_empty() {
-                return Err(Error::invalid("WITH TIES cannot be specified without ORDER BY clause"));
-            }
-            let skipped = Expr::coalesce(offset.iter().cloned().chain([Expr::bigint(0)]).collect())?;
-            plan =
-                self.leading_rows(plan, "rank", Vec::new(), order.clone(), Expr::call("+", vec![skipped, count])?)?;
-        }
-        if !order.is_empty() {
-            plan = Plan::Sort { input: Box::new(plan), keys: order };
-        }
-        if count.is_some() || offset.is_some() {
-            plan = Plan::Limit { input: Box::new(plan), count, offset };
-        }
+        plan = self.sort_and_limit(plan, order, query)?;
         let columns = &columns[..names.len()];
         if plan.columns().len() > columns.len() {
             plan = plan.keep(columns);
@@ -179,39 +169,6 @@ impl Binder<'_> {
         let exprs =
             untyped.into_iter().zip(columns).map(|(untyped, var)| untyped.unwrap_or_else(|| var.expr())).collect();
         Ok(Output { plan, names, exprs })
-    }
-
-    /// The rows whose `ranking` in their partition is at most `last`.
-    fn leading_rows(
-        &mut self,
-        plan: Plan,
-        ranking: &str,
-        partition: Vec<Expr>,
-        order: Vec<SortKey>,
-        last: Expr,
-    ) -> Result<Plan> {
-        let call = WindowCall::resolve(ranking, Vec::new(), WindowFrame::default())?;
-        let rank: Var = self.ids.var(ranking, call.data_type);
-        let plan = Plan::Window { input: Box::new(plan), partition, order, functions: vec![(rank.id, call)] };
-        Ok(plan.filter(vec![Expr::compare(CompareOp::LtEq, rank.expr(), last)?]))
-    }
-
-    fn row_count(&mut self, place: &'static str, count: &Option<ast::Expr>) -> Result<Option<Expr>> {
-        let Some(count) = count else { return Ok(None) };
-        let bound = self.expr_in(Clause::Rows(place), count)?;
-        let bound = if !bound.columns().is_empty() {
-            Err(Error::unsupported(format!("a column or a subquery in {place}")))
-        } else if bound.data_type.is_numeric() || bound.is_untyped() {
-            bound.cast(DataType::BigInt, CastMode::Assignment).map(Expr::fold)
-        } else {
-            Err(Error::invalid(format!("argument of {place} must be type bigint, not type {}", bound.data_type)))
-        };
-        match bound.map_err(|error| error.at(count.position))? {
-            bound if bound.as_literal().and_then(|value| value.as_int()).is_some_and(|value| value < 0) => {
-                Err(Error::invalid(format!("{place} must not be negative")).at(count.position))
-            }
-            bound => Ok(Some(bound)),
-        }
     }
 }
 

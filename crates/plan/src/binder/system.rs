@@ -94,10 +94,7 @@ impl Binder<'_> {
             }
             let columns = match relation {
                 Relation::Table(table) => Described::all_of(&*table),
-                // A view that no longer binds, as when its file is gone, has no columns to show.
-                Relation::View(view) => Binder::new(self.catalog, Vec::new())
-                    .columns_of_view(&table, &view, &self.views)
-                    .unwrap_or_default(),
+                Relation::View(view) => self.try_view(&table, view).as_ref().map_or(Vec::new(), described),
             };
             rows.extend(
                 columns.iter().zip(1u32..).map(|(column, number)| [&start[..], &column_row(column, number)].concat()),
@@ -111,12 +108,7 @@ impl Binder<'_> {
         }
     }
 
-    fn columns_of_view(mut self, name: &str, view: &crate::View, open: &[String]) -> Result<Vec<Described>> {
-        self.views = open.to_vec();
-        Ok(described(&self.view(name, view)?))
-    }
-
-    fn relations(&self) -> Result<Vec<(String, Relation)>> {
+    pub(super) fn relations(&self) -> Result<Vec<(String, Relation)>> {
         let mut names = self.catalog.relation_names()?;
         names.sort();
         let relation = |name: String| self.catalog.relation(&name).map(|found| Some((name, found?))).transpose();

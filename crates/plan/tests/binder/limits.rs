@@ -61,9 +61,10 @@ fn what_doubles_at_each_level_is_refused() {
             Err(ErrorKind::Limit)
         );
     }
-    let views = repeat(40, |n| format!("; CREATE VIEW v{} AS TABLE v{n} UNION ALL TABLE v{n}", n + 1));
-    assert_eq!(
-        outcome(format!("CREATE VIEW v0 AS SELECT *{}{views}", repeat(300, |n| format!(", 1 c{n}")) + " FROM site")),
-        Err(ErrorKind::Limit)
+    let table = format!(
+        "CREATE TABLE t (c int{}); CREATE VIEW v0 AS SELECT 1 FROM t",
+        repeat(5_000, |n| format!(", c{n} int"))
     );
+    let views = repeat(40, |n| format!("; CREATE VIEW v{} AS TABLE v{n} UNION ALL TABLE v{n}", n + 1));
+    assert_eq!(outcome(table + &views), Err(ErrorKind::Limit));
 }
