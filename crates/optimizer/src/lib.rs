@@ -15,5 +15,5 @@ use tuff_plan::{ColumnIds, Plan};
 use tuff_types::Result;
 
 pub fn optimize(plan: Plan, ids: &mut ColumnIds, options: &Options) -> Result<PhysicalPlan> {
-    Ok(PhysicalPlan::new(&rewrite::rewrite(plan, ids, options)?, ids, options))
+    Ok(PhysicalPlan::new(&rewrite::rewrite(plan, ids, options), ids, options))
 }

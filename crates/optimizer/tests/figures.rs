@@ -23,8 +23,13 @@ fn room(memory: u64, cluster: u64) -> Room {
 }
 
 fn join(algorithm: JoinAlgorithm, r: u64, s: u64, room: Room) -> Cost {
-    let link = if matches!(algorithm, JoinAlgorithm::NestedLoop | JoinAlgorithm::BlockNestedLoop) { Link::Pairs } else { Link::Keys };
-    let cost = Join { link, ..Join::new(pages(r), pages(s), Rows(s as f64)) }.best(algorithm, room, &Options::default()).1;
+    let link = if matches!(algorithm, JoinAlgorithm::NestedLoop | JoinAlgorithm::BlockNestedLoop) {
+        Link::Pairs
+    } else {
+        Link::Keys
+    };
+    let cost =
+        Join { link, ..Join::new(pages(r), pages(s), Rows(s as f64)) }.best(algorithm, room, &Options::default()).1;
     Cost { read: cost.read + (r + s) as f64, ..cost }
 }
 
@@ -49,7 +54,11 @@ fn loops_read_one_side_for_each_block_of_the_other() {
     for algorithm in [JoinAlgorithm::BlockNestedLoop, JoinAlgorithm::BlockedHash] {
         assert_near(join(algorithm, 950, 4000, room(100, 1)).transfers(), spooling + 950.0 + 10.0 * 4000.0, 0.001);
     }
-    assert_near(join(JoinAlgorithm::NestedLoop, 950, 4000, room(100, 1)).transfers(), spooling + 4000.0 + 4000.0 * 950.0, 0.002);
+    assert_near(
+        join(JoinAlgorithm::NestedLoop, 950, 4000, room(100, 1)).transfers(),
+        spooling + 4000.0 + 4000.0 * 950.0,
+        0.002,
+    );
 }
 
 #[test]
@@ -63,7 +72,11 @@ fn grace_moves_everything_three_times() {
 #[test]
 fn hybrid_saves_the_share_that_stays_in_memory() {
     let q = (1000.0 - 32.0) / 2000.0;
-    assert_near(join(JoinAlgorithm::HybridHash, 2000, 8000, room(1000, 1)).transfers(), 10_000.0 * (1.0 + 2.0 * (1.0 - q)), 0.03);
+    assert_near(
+        join(JoinAlgorithm::HybridHash, 2000, 8000, room(1000, 1)).transfers(),
+        10_000.0 * (1.0 + 2.0 * (1.0 - q)),
+        0.03,
+    );
 }
 
 #[test]
@@ -111,7 +124,9 @@ fn an_input_slightly_larger_than_memory_writes_only_the_excess() {
 
 #[test]
 fn replacement_selection_makes_one_run_of_input_in_order() {
-    let sort = |presorted| Sort { input: pages(100_000), presorted }.cost(RunGeneration::ReplacementSelection, room(100, 1).plain());
+    let sort = |presorted| {
+        Sort { input: pages(100_000), presorted }.cost(RunGeneration::ReplacementSelection, room(100, 1).plain())
+    };
     assert_near(sort(true).written, 100_000.0, 0.001);
     assert!(sort(false).written > 150_000.0);
 }
@@ -125,7 +140,8 @@ fn a_hundred_memory_loads_at_fan_in_127() {
     let hybrid = Join::new(pages(12_800), pages(12_800), Rows(12_800.0));
     let loads = hybrid.best(JoinAlgorithm::HybridHash, room(128, 1), &Options::default()).1.written / 2.0 / 128.0;
     assert_near(loads, 100.0, 0.01);
-    let sorted = Sort { input: pages(12_800), presorted: false }.cost_with_last_merge(RunGeneration::MemorySort, buffers, 64);
+    let sorted =
+        Sort { input: pages(12_800), presorted: false }.cost_with_last_merge(RunGeneration::MemorySort, buffers, 64);
     assert_near(sorted.written / 128.0, 137.0, 0.01);
 }
 
@@ -146,7 +162,8 @@ fn textbook_grouping(mut partitions: Vec<u64>, buffers: u64) -> Vec<u64> {
     let fan_out = Buffers { workers: 1, memory: buffers as usize * PAGE_SIZE, cluster: PAGE_SIZE }.fan();
     let mut passes = Vec::new();
     loop {
-        let large: Vec<u64> = partitions.extract_if(.., |size| levels(*size as f64, buffers as f64, fan_out) > 0).collect();
+        let large: Vec<u64> =
+            partitions.extract_if(.., |size| levels(*size as f64, buffers as f64, fan_out) > 0).collect();
         if large.is_empty() {
             passes.push(2 * partitions.iter().sum::<u64>());
             return passes;
@@ -178,7 +195,10 @@ fn the_least_input_that_is_split_twice() {
 fn a_grouping_spills_by_the_size_of_its_output() {
     let written = |algorithm, rows: f64, groups: u64| {
         let frequencies = Frequencies::fit(&[], groups as f64);
-        Grouping { rows, groups: pages(groups), table_width: ROW, frequencies, sorted: false }.best(algorithm, room(10, 1)).1.written
+        Grouping { rows, groups: pages(groups), table_width: ROW, frequencies, sorted: false }
+            .best(algorithm, room(10, 1))
+            .1
+            .written
     };
     for algorithm in [AggregateAlgorithm::Hash, AggregateAlgorithm::Sort] {
         assert_eq!(written(algorithm, 1e6, 3), 0.0);

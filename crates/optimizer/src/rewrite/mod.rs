@@ -37,7 +37,6 @@ mod tree;
 use std::mem;
 
 use tuff_plan::{ColumnIds, JoinKind, Plan, Var};
-use tuff_types::Result;
 
 pub(crate) use properties::sorted_columns;
 pub(crate) use pushdown::may_move;
@@ -49,7 +48,7 @@ use empty::is_empty;
 use tree::{bottom_up, exactly};
 
 /// The result has the same columns, in the same order.
-pub fn rewrite(plan: Plan, ids: &mut ColumnIds, options: &Options) -> Result<Plan> {
+pub fn rewrite(plan: Plan, ids: &mut ColumnIds, options: &Options) -> Plan {
     let mut driver = Driver { output: plan.columns(), plan, ids };
     driver.pass("folding", |plan, _| simplify::simplify_expressions(plan));
     driver.rule_if(is_compound, "grouping sets", grouping_sets::lower_grouping_sets);
@@ -60,7 +59,7 @@ pub fn rewrite(plan: Plan, ids: &mut ColumnIds, options: &Options) -> Result<Pla
     } else {
         driver.rule_if(is_dependent, "decorrelation", decorrelate::decorrelate);
     }
-    Ok(driver.plan)
+    driver.plan
 }
 
 struct Driver<'a> {

@@ -103,7 +103,7 @@ pub fn call<const N: usize>(function: &str, args: [Expr; N]) -> Expr {
 }
 
 pub fn cast(expr: Expr, to: DataType) -> Expr {
-    expr.cast(to, CastMode::Explicit).expect("a cast between numbers")
+    expr.cast(to, CastMode::Explicit).expect("a cast that exists")
 }
 
 pub fn coalesce(value: Expr, otherwise: Expr) -> Expr {

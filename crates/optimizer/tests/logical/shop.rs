@@ -147,6 +147,6 @@ pub fn rewritten(sql: &str) -> Query {
     let Statement::Query(mut query) = bound.unwrap_or_else(|error| panic!("{error}\n{sql}")).statement else {
         panic!("not a query")
     };
-    query.plan = rewrite(query.plan, &mut query.ids, &Options::default()).unwrap();
+    query.plan = rewrite(query.plan, &mut query.ids, &Options::default());
     query
 }

@@ -5,9 +5,10 @@ use std::collections::BTreeSet;
 use ahash::{AHashMap, AHashSet};
 use tuff_expr::{ColumnId, CompareOp, Expr};
 use tuff_plan::{ColumnIds, CteId, JoinKind, Plan, Var};
+use tuff_types::DataType;
 
 use super::lift::Lifted;
-use crate::rewrite::scalar::{comparison, replace_columns, uses};
+use crate::rewrite::scalar::{cast, comparison, replace_columns, uses};
 use crate::rewrite::tree::{Columns, outputs, reader, with, with_new_ids};
 
 pub struct Outer<'a> {
@@ -41,11 +42,22 @@ impl Bound {
         self.copies.iter().map(|pair| pair.1).collect()
     }
 
-    /// An outer row whose column is NULL has a subquery to answer too, so NULLs are equal here.
     pub fn lifted(self) -> Lifted {
-        let tie = |&(outer, copy): &(Var, Var)| comparison(CompareOp::NotDistinct, copy.expr(), outer.expr());
-        Lifted { conditions: self.copies.iter().map(tie).collect(), plan: self.plan }
+        let conditions = self.copies.iter().flat_map(|&(outer, copy)| identical(copy, outer)).collect();
+        Lifted { plan: self.plan, conditions }
     }
+}
+
+/// The conditions under which a subquery cannot tell two values apart. An outer row whose column is NULL has a subquery
+/// to answer too, so NULLs are equal here.
+pub fn identical(a: Var, b: Var) -> impl Iterator<Item = Expr> {
+    let pairs = [(a.expr(), b.expr())].into_iter().chain(spelling(a).zip(spelling(b)));
+    pairs.map(|(a, b)| comparison(CompareOp::NotDistinct, a, b))
+}
+
+/// What tells apart values that are equal and yet not the same, such as `1 month` and `30 days`, if the type has any.
+fn spelling(var: Var) -> Option<Expr> {
+    (var.data_type.key_type() != var.data_type).then(|| cast(var.expr(), DataType::Text))
 }
 
 impl Outer<'_> {
@@ -109,7 +121,9 @@ impl Outer<'_> {
         self.shared = true;
         let copies = self.new_copies(columns);
         let columns = copies.iter().map(|(outer, copy)| (self.position(outer.id), *copy)).collect();
-        Bound { plan: Plan::CteScan { id: self.left, columns }.distinct(), copies }
+        let mut keys: Vec<_> = copies.iter().map(|pair| pair.1.passed()).collect();
+        keys.extend(copies.iter().filter_map(|pair| spelling(pair.1)).map(|text| (self.ids.fresh("spelling"), text)));
+        Bound { plan: Plan::CteScan { id: self.left, columns }.aggregate(keys, Vec::new()), copies }
     }
 
     /// Gives `lifted` a copy of the outer columns `wanted`, and of those that its conditions use, which it then tests

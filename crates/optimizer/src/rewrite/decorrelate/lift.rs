@@ -8,11 +8,11 @@
 use std::collections::BTreeSet;
 use std::mem;
 
-use tuff_expr::{ColumnId, CompareOp, Expr, Op, SortKey, WindowCall};
+use tuff_expr::{ColumnId, CompareOp, Expr, Op, SortKey, WindowCall, WindowFunction};
 use tuff_plan::{JoinKind, Plan, Var};
 use tuff_types::DataType;
 
-use super::domain::{Bound, Outer};
+use super::domain::{Bound, Outer, identical};
 use crate::rewrite::scalar::{
     call, coalesce, comparison, equality_sides, is_risky, replace_columns, uses, visit_columns,
 };
@@ -54,6 +54,7 @@ impl Outer<'_> {
             }
             Plan::Aggregate { .. } => self.lift_groups(plan),
             Plan::Window { .. } => {
+                adopt_order(&mut plan);
                 let mut lifted = self.lift_input(plan, true);
                 let Plan::Window { input, partition, .. } = &mut lifted.plan else {
                     unreachable!("a window stays one")
@@ -142,7 +143,8 @@ impl Outer<'_> {
     }
 
     /// Lifts over a grouping. If it had no keys, the result lacks the row that it gives for no input.
-    pub fn lift_groups(&mut self, plan: Plan) -> Lifted {
+    pub fn lift_groups(&mut self, mut plan: Plan) -> Lifted {
+        adopt_order(&mut plan);
         let mut lifted = self.lift_input(plan, true);
         let Plan::Aggregate { input, keys, .. } = &mut lifted.plan else { unreachable!("called on groupings") };
         let inner = outputs(input);
@@ -195,7 +197,7 @@ impl Outer<'_> {
         conditions.iter_mut().for_each(|condition| replace_columns(condition, &|id| left.copy_of(id)));
         let (copies, mut merged) = (self.new_copies(&used), Vec::new());
         for ((a, b), (_, copy)) in left.copied().into_iter().zip(right.copied()).zip(&copies) {
-            conditions.insert(0, comparison(CompareOp::NotDistinct, a.expr(), b.expr()));
+            conditions.splice(..0, identical(a, b));
             merged.push((copy.id, coalesce(a.expr(), b.expr())));
         }
         Bound { plan: left.plan.join(JoinKind::Full, right.plan, mem::take(conditions)).extend(merged), copies }
@@ -231,6 +233,26 @@ fn pass_through<'e>(plan: &mut Plan, exprs: impl IntoIterator<Item = &'e Expr>) 
     columns.iter().for_each(|column| _ = missing.remove(&column.0));
     for expr in exprs {
         visit_columns(expr, &mut |var| columns.extend(missing.remove(&var.id).then(|| var.passed())));
+    }
+}
+
+/// A sort does not survive lifting, so a node that sees the order of its input is given that order as its own.
+fn adopt_order(plan: &mut Plan) {
+    use WindowFunction::{Lag, Lead, Ntile, RowNumber};
+    match plan {
+        Plan::Aggregate { input, aggregates, .. } if aggregates.iter().all(|(_, call)| call.order.is_empty()) => {
+            let order = take_order(input);
+            let seeing = aggregates.iter_mut().filter(|(_, call)| call.function.depends_on_order());
+            seeing.for_each(|(_, call)| call.order = order.clone());
+        }
+        // For the other functions, an order would also say which rows are peers.
+        Plan::Window { input, order, functions, .. }
+            if order.is_empty()
+                && functions.iter().all(|(_, call)| matches!(call.function, RowNumber | Ntile | Lag | Lead)) =>
+        {
+            *order = take_order(input);
+        }
+        _ => {}
     }
 }
 
