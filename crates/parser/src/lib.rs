@@ -50,11 +50,25 @@ pub fn parse_within(sql: &str, memory_limit: Bytes) -> Result<ast::Statement> {
     if let Some(more) = &more {
         tokens.extend(tokenize(tail, tokens::after(START, &sql[..more.end]))?);
     }
-    let mut statement = read(sql, tokens, statement::statement)?;
+    let mut statement = read(sql, tokens, statement::statement).map_err(|error| blame_typography(sql, error))?;
     if let ast::Statement::Insert(insert) = &mut statement {
         insert.more = more.map(|range| MoreRows::new(sql, range));
     }
     Ok(statement)
+}
+
+/// Text from a web page or a word processor may look right and not be, because these count as letters of a name.
+fn blame_typography(sql: &str, error: tuff_types::Error) -> tuff_types::Error {
+    let line = error.position().and_then(|position| sql.lines().nth(position.line - 1)).unwrap_or_default();
+    match error.kind() {
+        tuff_types::ErrorKind::Syntax if line.contains('\u{a0}') => {
+            error.hint("The line holds a no-break space (U+00A0), which SQL does not take for a space.")
+        }
+        tuff_types::ErrorKind::Syntax if line.contains(['‘', '’', '“', '”']) => {
+            error.hint("The line holds curly quotes, which SQL does not take for quotes.")
+        }
+        _ => error,
+    }
 }
 
 /// Parses the text of a view.

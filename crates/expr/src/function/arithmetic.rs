@@ -16,8 +16,8 @@ use crate::{CastMode, Expr};
 
 /// Quotients and averages get the most places that leave room for their whole digits, within these bounds.
 const QUOTIENT_SCALES: (u8, u8) = (10, 16);
-/// A product that may not fit is rounded to this many places, so that a chain of them keeps room for whole digits.
-const PRODUCT_SCALE: u8 = 24;
+/// A product that may not fit gives up places for whole digits, but keeps this many, and those of each factor.
+const PRODUCT_SCALE: u8 = 16;
 
 macro_rules! operators {
     ($($name:literal: $integer:expr, $decimal:expr, $float:expr;)*) => {
@@ -67,7 +67,8 @@ fn bind_decimal(operator: &str, mut call: Expr) -> Result<Expr> {
     let scale = scale_a.max(scale_b);
     call.data_type = match operator {
         "*" if whole_a + whole_b + scale_a + scale_b > DataType::MAX_PRECISION => {
-            decimal_type(whole_a + whole_b + 1, (scale_a + scale_b).min(PRODUCT_SCALE.max(scale)))
+            let room = DataType::MAX_PRECISION.saturating_sub(whole_a + whole_b);
+            decimal_type(whole_a + whole_b + 1, (scale_a + scale_b).min(room.max(PRODUCT_SCALE).max(scale)))
         }
         "*" => decimal_type(whole_a + whole_b, scale_a + scale_b),
         "/" => quotient_type(whole_a + scale_b, scale_a),

@@ -111,7 +111,8 @@ fn in_zone(call: &Call, convert: fn(&Zone, i64) -> Option<i64>) -> Result<Column
     let mut zones = Latest::default();
     call.map(|(name, at): (&str, i64)| {
         let unknown = || Error::data(format!("time zone \"{name}\" not recognized"));
-        convert(zones.get(name, || Zone::named(name).ok_or_else(unknown))?, at).ok_or_else(|| out_of_range(Timestamp))
+        let converted = convert(zones.get(name, || Zone::named(name).ok_or_else(unknown))?, at);
+        converted.and_then(|at| calendar::timestamp(0, at)).ok_or_else(|| out_of_range(Timestamp))
     })
 }
 

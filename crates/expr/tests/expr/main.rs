@@ -2,5 +2,6 @@
 
 mod aggregates;
 mod columns;
+mod extremes;
 mod manual;
 mod scalars;

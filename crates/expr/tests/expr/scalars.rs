@@ -223,3 +223,23 @@ fn numbers_compare_by_value_when_no_type_holds_both() {
         Expr::compare(CompareOp::Gt, column(0, DataType::decimal(38, 0)), column(1, DataType::decimal(38, 20)));
     assert_eq!(greater.unwrap().select(&batch).unwrap(), [0]);
 }
+
+#[test]
+fn rounding_is_the_same_however_wide_the_values_are_held() {
+    let mut random = Rng::with_seed(6);
+    for _ in 0..2000 {
+        let (scale, places) = (random.u8(2..22), random.u8(0..3));
+        let data_type = DataType::decimal(38, scale);
+        let input = random_column(&mut random, data_type, 4);
+        let nearest = |value: &Value| match value.as_int() {
+            Some(int) => Value::Int(decimal::divide(int, decimal::pow10(scale - places))),
+            None => Value::Null,
+        };
+        let expected: Vec<Value> = values(&input).iter().map(nearest).collect();
+        let batch = Batch::new(vec![input], 4);
+        let cast = column(0, data_type).cast(DataType::decimal(38, places), CastMode::Explicit).unwrap();
+        for expr in [cast, call("round", [column(0, data_type), Expr::bigint(places.into())])] {
+            assert_eq!(values(&expr.eval(&batch).unwrap()), expected);
+        }
+    }
+}

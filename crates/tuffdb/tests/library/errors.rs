@@ -52,6 +52,13 @@ fn a_second_statement_is_never_silently_left_out() {
 }
 
 #[test]
+fn text_pasted_from_a_page_is_told_what_is_wrong_with_it() {
+    for (sql, cause) in [("SELECT\u{a0}1", "no-break space"), ("SELECT ‘two more words’", "curly quotes")] {
+        assert!(error(&mut connection(""), sql).hint().unwrap().contains(cause));
+    }
+}
+
+#[test]
 fn bad_options_and_read_only_databases() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("db.tuff");

@@ -6,6 +6,7 @@
 mod workloads;
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::collections::HashMap;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
@@ -15,7 +16,9 @@ use workloads::{WORKLOADS, Workload, create_table};
 
 const LIMIT: usize = 4 << 20;
 /// Plans, batches on their way and the like.
-const OVERHEAD: usize = 2 << 20;
+const OVERHEAD: usize = 1 << 20;
+/// A larger input may fill more of the same grants. This is less than five bytes for each row more.
+const GROWTH: usize = 2 << 20;
 const SIZES: [i64; 2] = [50_000, 500_000];
 const CONNECTIONS: usize = 8;
 
@@ -44,17 +47,21 @@ static ALLOCATOR: Counting = Counting;
 
 /// Collects what went over, so that one run shows it all.
 #[derive(Default)]
-struct Excesses(Vec<String>);
+struct Excesses {
+    found: Vec<String>,
+    first_peaks: HashMap<&'static str, usize>,
+}
 
 impl Excesses {
-    fn watch(&mut self, name: &str, rows: i64, database: &Database, work: impl FnOnce()) {
+    fn watch(&mut self, name: &'static str, rows: i64, database: &Database, work: impl FnOnce()) {
         let before = LIVE.load(Relaxed);
         PEAK.store(before, Relaxed);
         work();
         let peak = PEAK.load(Relaxed) - before;
         println!("{name}, {rows} rows: {} KiB", peak >> 10);
-        if peak > LIMIT + OVERHEAD {
-            self.0.push(format!("{name} on {rows} rows took {} KiB", peak >> 10));
+        let first = *self.first_peaks.entry(name).or_insert(peak);
+        if peak > LIMIT + OVERHEAD || peak > first + GROWTH {
+            self.found.push(format!("{name} took {} KiB at first, and {} KiB on {rows} rows", first >> 10, peak >> 10));
         }
         let usage = database.usage();
         assert_eq!((usage.held, usage.spilled), (0, 0), "{name} still holds memory or spill files");
@@ -99,5 +106,5 @@ fn the_heap_stays_inside_the_limit_at_any_size() {
                 .unwrap();
         });
     }
-    assert!(excesses.0.is_empty(), "{:#?}", excesses.0);
+    assert!(excesses.found.is_empty(), "{:#?}", excesses.found);
 }

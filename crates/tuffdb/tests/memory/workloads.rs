@@ -10,7 +10,7 @@ pub fn create_table(n: i64) -> String {
         "CREATE TABLE t AS
          SELECT i AS id, i * 7919 % {n} AS key, CASE WHEN i % 4 > 0 THEN 0 ELSE i + 1 END AS hot,
                 (i * 7919 % {n} + 10000000) || repeat('-', 90) AS note
-         FROM generate_series(0, {n} - 1) AS s(i)"
+         FROM generate_series(0, CAST({n} AS BIGINT) - 1) AS s(i)"
     )
 }
 
