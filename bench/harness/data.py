@@ -70,7 +70,9 @@ def write_tpch(folder: Path, scale: float, form: str = "parquet", tables: str | 
 
 def write_query(path: Path, sql: str) -> None:
     """Pages are closed every few rows, so that none is huge even where the values are."""
-    pyarrow.parquet.write_table(duckdb.execute(sql).to_arrow_table(), path, row_group_size=100_000, write_batch_size=8)
+    rows = duckdb.sql(sql)
+    assert rows is not None
+    pyarrow.parquet.write_table(rows.to_arrow_table(), path, row_group_size=100_000, write_batch_size=8)
 
 
 def tpch(scale: float, stored: bool = True) -> Dataset:
