@@ -1,0 +1,44 @@
+//! However a statement ends, its pins, grants and spill space are given back.
+
+use fastrand::Rng;
+
+use crate::data::{Shape, load};
+use crate::{assert_idle, database, rows, set};
+
+/// `{}` stands for an expression that is computed on the way into the blocking operator, or on the way out of it.
+const QUERIES: [&str; 6] = [
+    "SELECT a.id, b.s FROM (SELECT {} AS id, k FROM t) a FULL JOIN t b ON a.k = b.k",
+    "SELECT {} FROM (SELECT a.id + b.v * 0 AS id FROM t a JOIN t b ON a.s = b.s) j",
+    "SELECT s, max({}) FROM t GROUP BY s",
+    "SELECT {} FROM (SELECT id, max(s) FROM t GROUP BY id, k) g",
+    "SELECT s FROM t ORDER BY k, {}",
+    "WITH c AS MATERIALIZED (SELECT {} AS id, s FROM t) SELECT * FROM c UNION ALL SELECT * FROM c",
+];
+
+#[test]
+fn after_success_an_error_and_an_early_close() {
+    let database = database();
+    let mut connection = database.connect();
+    load(&mut connection, "t", &Shape::even(70_000, 200_000).items(&mut Rng::with_seed(1)));
+    for (join, aggregate) in [("hybrid_hash", "hash"), ("sort_merge", "sort")] {
+        set(
+            &mut connection,
+            &[("operator_memory", "1MiB"), ("join_algorithm", join), ("aggregate_algorithm", aggregate)],
+        );
+        for query in QUERIES {
+            let sound = query.replace("{}", "id + 1");
+            assert!(connection.query(&sound, &[]).unwrap().all(|batch| batch.is_ok()));
+            assert_idle(&database);
+
+            let error = rows(&mut connection, &query.replace("{}", "7 / (id / 100 - 690)")).unwrap_err();
+            assert!(error.to_string().contains("division by zero"), "{error}");
+            assert_idle(&database);
+
+            let mut results = connection.query(&sound, &[]).unwrap();
+            results.next().unwrap().unwrap();
+            assert!(database.usage().held > 0, "{sound}");
+            drop(results);
+            assert_idle(&database);
+        }
+    }
+}
