@@ -16,6 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> bool:
     text = data.Dataset(
-        f"csv-{args.scale:g}", lambda folder: data.write_tpch(folder, args.scale, "csv", "lineitem"), stored=False
+        f"csv-{args.scale:g}",
+        lambda folder: data.write_tpc(folder, "tpch", args.scale, "csv", "lineitem"),
+        stored=False,
     )
     return race.run(text, {"grouping": GROUPING.format(path=text.files()["lineitem"])}, args)

@@ -20,11 +20,15 @@ DOCUMENTS = "SELECT i AS id, repeat(md5(i::VARCHAR), (1 + hash(i) % 6250)::INTEG
 
 def dataset(scale: float) -> data.Dataset:
     def generate(folder: Path) -> None:
-        data.write_tpch(folder, scale)
+        data.write_tpc(folder, "tpch", scale)
         data.write_query(folder / "skewed.parquet", SKEWED.format(rows=round(2_000_000 * scale)))
         data.write_query(folder / "documents.parquet", DOCUMENTS.format(rows=round(4000 * scale)))
 
     return data.Dataset(f"hard-{scale:g}", generate)
+
+
+def queries() -> dict[str, str]:
+    return {path.stem: path.read_text() for path in sorted((BENCH / "hard").glob("*.sql"))}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,5 +36,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> bool:
-    queries = {path.stem: path.read_text() for path in sorted((BENCH / "hard").glob("*.sql"))}
-    return race.run(dataset(args.scale), queries, args)
+    return race.run(dataset(args.scale), queries(), args)

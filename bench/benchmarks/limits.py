@@ -38,11 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--runs", type=int, default=2, help="of a query in one process; the fastest counts (%(default)s)")
     add("--timeout", type=float, default=180, help="seconds for one query's process (%(default)s)")
     add("--plot", type=Path, default=HOME / "limits.png", help="where to save the plot")
+    add("--quick", action="store_true", help="a fiftieth of the rows, to try the command")
 
 
 def measure(name: str, scale: float, args: argparse.Namespace) -> tuple[Curves, bool]:
     """The curves, and whether Tuff was right and inside its limit at every point."""
-    table = data.Dataset(f"lineitem-{scale:g}", lambda folder: data.write_tpch(folder, scale, tables="lineitem"))
+    table = data.Dataset(f"lineitem-{scale:g}", lambda folder: data.write_tpc(folder, "tpch", scale, tables="lineitem"))
     # The sort has to produce nearly all of its rows, but none has to be printed.
     sql = QUERIES[name].format(last=round(0.99 * ROWS_AT_SCALE_1 * scale))
     curves: Curves = {engine: [] for engine in ENGINES}
@@ -75,10 +76,10 @@ def run(args: argparse.Namespace) -> bool:
     figure = Figure(figsize=(12, 6.5), layout="constrained")
     grid = figure.subplots(2, len(QUERIES))
     race.print_header([Engine(engine) for engine in ENGINES])
-    passed = True
+    passed, smaller = True, args.scale / 50 if args.quick else args.scale
     for column, name in enumerate(QUERIES):
         sizes = []
-        for row, scale in enumerate((args.scale, args.scale * GROWTH)):
+        for row, scale in enumerate((smaller, smaller * GROWTH)):
             curves, kept = measure(name, scale, args)
             draw(grid[row][column], f"{name}, {ROWS_AT_SCALE_1 * scale / 1e6:g} million rows", curves)
             sizes.append(curves["tuff"])

@@ -21,6 +21,8 @@ class Dataset:
     generate: Callable[[Path], None]
     # False for tables that stay in their files, behind views.
     stored: bool = True
+    # Statements to run once the tables are loaded.
+    indexes: tuple[str, ...] = ()
 
     @property
     def folder(self) -> Path:
@@ -42,12 +44,12 @@ class Dataset:
         return self.folder / f"{'tables' if self.stored else 'views'}.{engine.name}"
 
     def load(self, engine: Engine) -> Outcome:
-        """Makes the engine's database anew, with no keys, indexes or `ANALYZE`."""
+        """Makes the engine's database anew, with no keys or `ANALYZE`."""
         kind = "TABLE" if self.stored else "VIEW"
         statements = [f"CREATE {kind} {table} AS SELECT * FROM '{path}'" for table, path in self.files().items()]
         partial = self.folder / f"partial.{engine.name}"
         partial.unlink(missing_ok=True)
-        outcome = engine.run(partial, statements, write=True)
+        outcome = engine.run(partial, [*statements, *self.indexes], write=True)
         if outcome.error:
             raise SystemExit(f"{engine.label} could not load {self.name}: {outcome.error}")
         partial.replace(self.path(engine))
@@ -61,10 +63,10 @@ class Dataset:
         return path
 
 
-def write_tpch(folder: Path, scale: float, form: str = "parquet", tables: str | None = None) -> None:
+def write_tpc(folder: Path, suite: str, scale: float, form: str = "parquet", tables: str | None = None) -> None:
     """In a process of its own, since the generator takes 300 MiB whatever the scale."""
     generator = str(Path(sys.executable).with_name("tpcgen-cli"))
-    command = [generator, "tpch", form, "--scale-factor", str(scale), "--output-dir", str(folder), "--quiet"]
+    command = [generator, suite, form, "--scale-factor", str(scale), "--output-dir", str(folder), "--quiet"]
     subprocess.run(command + (["--tables", tables] if tables else []), check=True)
 
 
@@ -76,4 +78,8 @@ def write_query(path: Path, sql: str) -> None:
 
 
 def tpch(scale: float, stored: bool = True) -> Dataset:
-    return Dataset(f"tpch-{scale:g}", lambda folder: write_tpch(folder, scale), stored)
+    return Dataset(f"tpch-{scale:g}", lambda folder: write_tpc(folder, "tpch", scale), stored)
+
+
+def tpcds(scale: float) -> Dataset:
+    return Dataset(f"tpcds-{scale:g}", lambda folder: write_tpc(folder, "tpcds", scale))

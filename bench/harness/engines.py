@@ -30,7 +30,7 @@ class Engine:
 
     @property
     def label(self) -> str:
-        return f"{self.name}@{self.mib}" if self.mib else self.name
+        return (f"{self.name}@{self.mib}" if self.mib else self.name) + ", 1 thread" * (self.threads == 1)
 
     def holds(self, outcome: "Outcome") -> bool:
         """Whether the run stayed inside the limit."""
@@ -55,14 +55,18 @@ def failure(message: str) -> Outcome:
     return Outcome(error=" ".join(message.split())[:110])
 
 
+def tuff_command(engine: Engine, database: Path | None, write: bool, folder: Path) -> list[str]:
+    command = [str(TUFF), *([str(database)] if database else []), "--timer", "--threads", str(engine.threads)]
+    command += ["--temp-dir", str(folder), *(["--read-only"] if database and not write else [])]
+    return command + (["--memory-limit", f"{engine.mib}MiB"] if engine.mib else [])
+
+
 def run_tuff(engine: Engine, database: Path | None, statements: list[str], write: bool, folder: Path) -> Outcome:
     """Tuff is charged its whole process, which waits on standard input while its peak is read."""
     script, rows, log = folder / "script.sql", folder / "rows.csv", folder / "log"
     script.write_text("".join(f".output {rows}\n{sql}\n;\n" for sql in statements) + ".print done\n")
-    command = [str(TUFF), *([str(database)] if database else []), "-f", str(script), "-f", "-", "--timer"]
-    command += ["--format", "csv", "--no-header", "--null", "NULL", "--threads", str(engine.threads)]
-    command += ["--temp-dir", str(folder), *(["--read-only"] if database and not write else [])]
-    command += ["--memory-limit", f"{engine.mib}MiB"] if engine.mib else []
+    command = tuff_command(engine, database, write, folder)
+    command += ["--format", "csv", "--no-header", "--null", "NULL", "-f", str(script), "-f", "-"]
     pipe = subprocess.PIPE
     with log.open("w") as errors, subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors) as process:
         assert process.stdout is not None

@@ -10,7 +10,7 @@ from harness.engines import ENGINES, Engine, Outcome
 
 def add_arguments(parser: argparse.ArgumentParser, scale: float = 1) -> None:
     add = parser.add_argument
-    add("--scale", type=float, default=scale, help="TPC-H's scale factor, about gigabytes of text (%(default)s)")
+    add("--scale", type=float, default=scale, help="the scale factor, about gigabytes of text (%(default)s)")
     add("--engines", default="tuff,duckdb", help="NAME@MIB or NAME@none gives one its own limit (%(default)s)")
     add("--memory", type=int, metavar="MIB", help="the memory limit of every engine (none)")
     add("--threads", type=int, default=2, help="(%(default)s)")
