@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tuff_buffer::{Budget, SpillSpace};
+use tuff_buffer::{Budget, SpillSpace, Workspace};
 use tuff_types::{BatchSize, Column, DataType, Error, Progress, Result, Value};
 
 pub trait DataFile: Send + Sync {
@@ -49,7 +49,7 @@ pub struct Demand {
     pub bytes_per_reader: usize,
 }
 
-/// The means that reading may use. Unlike a workspace, it holds no part of the pool while it is idle.
+/// The means that reading and writing may use. Unlike a workspace, it holds no part of the pool while it is idle.
 #[derive(Clone)]
 pub struct Means {
     pub budget: Budget,
@@ -59,6 +59,15 @@ pub struct Means {
 }
 
 impl Means {
+    pub fn new(workspace: &Workspace) -> Means {
+        Means {
+            budget: workspace.memory().clone(),
+            size: workspace.batch_size(),
+            spill: workspace.spill().clone(),
+            progress: workspace.progress().clone(),
+        }
+    }
+
     /// For work that may come after the statement that opened the files has ended, as a prepared statement's does.
     pub fn lasting(&self) -> Means {
         Means { progress: Arc::default(), ..self.clone() }

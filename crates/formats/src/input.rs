@@ -5,6 +5,7 @@
 
 use std::fs::{File, Metadata};
 use std::io::{self, Read};
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -121,6 +122,25 @@ impl OpenFile {
         let mut frame = budget.frame(len, what)?;
         self.read(offset, &mut frame[..len])?;
         Ok(frame)
+    }
+
+    /// Its errors are ours, wrapped as the system's.
+    pub fn reader(&self, range: Range<u64>) -> impl Read {
+        RangeReader { file: self, range }
+    }
+}
+
+struct RangeReader<'a> {
+    file: &'a OpenFile,
+    range: Range<u64>,
+}
+
+impl Read for RangeReader<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let len = (self.range.end - self.range.start).min(out.len() as u64);
+        self.file.read(self.range.start, &mut out[..len as usize]).map_err(io::Error::other)?;
+        self.range.start += len;
+        Ok(len as usize)
     }
 }
 

@@ -1,6 +1,6 @@
 //! A file as a statement names it: its path, its format and its options.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tuff_types::{DataType, Error, Field, Result};
 
@@ -12,6 +12,13 @@ pub struct FileSpec<'a> {
     pub format: Option<&'a str>,
     /// Names in lower case, and their values.
     pub options: &'a [(String, String)],
+}
+
+impl FileSpec<'_> {
+    /// The path as the system knows it.
+    pub fn place(&self) -> PathBuf {
+        crate::paths::resolve(self.path)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -50,7 +50,7 @@ impl FileTable {
     /// Reads enough of each file to know its columns. `target` is empty, or the columns that `COPY FROM` fills, which
     /// then are the table's fields.
     pub fn open(spec: FileSpec, target: &[Field], workspace: &Workspace) -> Result<FileTable> {
-        let means = means(workspace);
+        let means = Means::new(workspace);
         let paths = paths::expand(spec.path)?;
         let (named, options): (Vec<_>, Vec<_>) = spec.options.iter().cloned().partition(|(name, _)| name == "columns");
         let named = Options::new(&named).fields(&["columns"])?;
@@ -110,7 +110,7 @@ impl FileTable {
     }
 
     pub fn scan(&self, request: ScanRequest, workspace: &Workspace) -> Result<Arc<dyn Source>> {
-        let means = Means { budget: workspace.budget(request.memory), ..means(workspace) };
+        let means = Means { budget: workspace.budget(request.memory), ..Means::new(workspace) };
         // A reader that is short of memory goes through a temporary file, so overdrawing a little is the lesser evil.
         let most = request.memory.0.max(workspace.limit().0 / 2);
         Ok(Arc::new(scan::FileScan::new(self.files.clone(), request, most, workspace.threads(), means)?))
@@ -120,15 +120,6 @@ impl FileTable {
 impl fmt::Debug for FileTable {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("FileTable").field(&self.name).finish()
-    }
-}
-
-fn means(workspace: &Workspace) -> Means {
-    Means {
-        budget: workspace.memory().clone(),
-        size: workspace.batch_size(),
-        spill: workspace.spill().clone(),
-        progress: workspace.progress().clone(),
     }
 }
 
@@ -171,7 +162,8 @@ impl Files {
         Ok(Files { fields, members })
     }
 
-    /// Columns are matched by name if the file has all the target's names, and otherwise by position.
+    /// Columns are matched by name if the file has all the target's names, and otherwise by position, which no name may
+    /// contradict.
     fn for_target(files: Vec<Arc<dyn DataFile>>, target: &[Field]) -> Result<Files> {
         let mut members = Vec::new();
         for file in files {
@@ -186,6 +178,15 @@ impl Files {
                 if has != needs {
                     return Err(Error::invalid(format!("\"{name}\" has {has} columns, but {needs} are to be filled"))
                         .hint("List the columns that the file has, as in COPY t (a, b) FROM 'file'."));
+                }
+                if let Some(moved) = (0..needs).find(|&at| columns[at].is_some_and(|column| column != at)) {
+                    let lacking = &target[columns.iter().position(Option::is_none).expect("one is missing")].name;
+                    let message = format!(
+                        "\"{name}\" has no column \"{lacking}\", and has \"{}\" in another place",
+                        target[moved].name
+                    );
+                    return Err(Error::invalid(message)
+                        .hint("List the columns in the file's order, as in COPY t (b, a) FROM 'file'."));
                 }
                 columns = (0..needs).map(Some).collect();
             }

@@ -9,11 +9,11 @@ use tuff_buffer::Workspace;
 use tuff_types::{Batch, Column, Error, Field, Result};
 
 use crate::csv::CsvStyle;
+use crate::file::Means;
 use crate::json::JsonStyle;
 use crate::options::{Codec, FileSpec, Format, Options};
 use crate::output::{Destination, TextOutput};
 use crate::parquet::ParquetEncoder;
-use crate::paths;
 
 /// Nothing appears at the path until [`FileWriter::finish`] succeeds.
 pub struct FileWriter {
@@ -41,8 +41,8 @@ impl FileWriter {
         if fields.is_empty() {
             return Err(Error::invalid("a file needs at least one column"));
         }
-        let (path, mut options) = (paths::resolve(spec.path), Options::new(spec.options));
-        let format = Format::of(spec, &path)?.unwrap_or(Format::Csv);
+        let (path, mut options) = (spec.place(), Options::new(spec.options));
+        let format = Format::of(spec, &path)?.map_or_else(|| csv_unless_misleading(&path), Ok)?;
         let style: Box<dyn Style> = match format {
             Format::Csv | Format::Tsv => Box::new(CsvStyle::new(fields, format, &mut options)?),
             Format::Json | Format::JsonLines => Box::new(JsonStyle::new(&distinct(fields), format, &mut options)?),
@@ -50,12 +50,8 @@ impl FileWriter {
                 let compression = ParquetEncoder::compression(&mut options)?;
                 options.finish("writing Parquet")?;
                 return FileWriter::start(&path, |file| {
-                    Ok(Encoder::Parquet(Box::new(ParquetEncoder::new(
-                        file,
-                        &distinct(fields),
-                        compression,
-                        workspace,
-                    )?)))
+                    let encoder = ParquetEncoder::new(file, &distinct(fields), compression, Means::new(workspace))?;
+                    Ok(Encoder::Parquet(Box::new(encoder)))
                 });
             }
         };
@@ -104,6 +100,17 @@ impl FileWriter {
         let file = file.map_err(|error| self.destination.failure(error))?;
         self.destination.commit(file)?;
         Ok(self.rows)
+    }
+}
+
+/// Other programs would refuse CSV under the name of a format that is not text.
+fn csv_unless_misleading(path: &Path) -> Result<Format> {
+    const OTHERS: [&str; 12] =
+        ["xlsx", "xls", "ods", "xml", "arrow", "feather", "avro", "orc", "zip", "bz2", "xz", "lz4"];
+    match OTHERS.iter().find(|other| path.extension().is_some_and(|it| it.eq_ignore_ascii_case(other))) {
+        Some(other) => Err(Error::unsupported(format_args!("writing a .{other} file"))
+            .hint("The formats are csv, tsv, json, jsonl and parquet; .gz or .zst compresses text.")),
+        None => Ok(Format::Csv),
     }
 }
 

@@ -4,24 +4,28 @@
 //! whole is never read, and the dictionary is loaded by the first page that needs it.
 //!
 //! Memory: the dictionary and one page, and for a moment the compressed copy of either. A page outlives the reader's
-//! use of it, still charged to the pool, while a batch points into it.
+//! use of it, still charged to the pool, while a batch points into it. One that is too large is `parked`.
 
 use tuff_buffer::{Budget, Grant};
-use tuff_types::{Buffer, Column, Data, NullBuffer, Physical, Result, Value};
+use tuff_types::{Buffer, Column, Data, NullBuffer, PAGE_SIZE, Physical, Result, Value};
 
 use super::footer::Chunk;
 use super::page::{Header, Kind, PAGE, encoding};
+use super::parked::{FETCH, Parked};
 use super::plain::Plain;
 use super::runs::Runs;
 use super::schema::Stored;
 use super::thrift::Cursor;
 use super::{damaged, recode};
+use crate::file::Means;
 use crate::input::{OpenFile, share};
 
 pub struct ColumnReader {
     file: OpenFile,
     chunk: Chunk,
-    budget: Budget,
+    means: Means,
+    /// See [`Parked::threshold`].
+    threshold: usize,
     /// Of the next page.
     offset: u64,
     header: Header,
@@ -31,7 +35,12 @@ pub struct ColumnReader {
     passed: usize,
     page: Option<Page>,
     dictionary_header: Option<Header>,
-    dictionary: Option<(Column, Option<Grant>)>,
+    dictionary: Option<Dictionary>,
+}
+
+enum Dictionary {
+    Held { values: Column, _grant: Option<Grant> },
+    Parked(Parked),
 }
 
 struct Page {
@@ -41,6 +50,8 @@ struct Page {
 
 enum Values {
     Plain(Plain),
+    /// With the number of the next value.
+    Parked(Parked, u32),
     Codes(Runs),
     Booleans(Runs),
 }
@@ -61,38 +72,44 @@ impl Survey {
         let (mut survey, mut offset, mut rows, mut dictionary) = (Survey::default(), chunk.place.start, 0, 0);
         let width = chunk.leaf.data_type.physical().width();
         let is_strings = chunk.leaf.data_type.physical() == Physical::Strings;
+        let framed = |bytes: usize| bytes.next_multiple_of(PAGE_SIZE);
+        let threshold = Parked::threshold(budget);
         while rows < chunk.bounds.rows {
             let header = Header::read(file, &mut offset, budget)?;
             let (values, bytes) = (header.values as usize, header.uncompressed as usize);
+            let parked =
+                Parked::suits(&header, chunk, threshold).then_some(FETCH + if is_strings { 4 * values } else { 0 });
             if header.kind == Kind::Dictionary {
-                dictionary = values * width + if is_strings { bytes } else { 0 };
+                dictionary = parked.unwrap_or(framed(values * width) + if is_strings { framed(bytes) } else { 0 });
                 survey.dictionary = (header.values, header.uncompressed, 0);
             } else if header.has_rows() {
                 rows += u64::from(header.values);
                 let held = match header.encoding {
-                    encoding::PLAIN | encoding::RLE => bytes,
+                    encoding::PLAIN | encoding::RLE => parked.unwrap_or(framed(bytes)),
                     _ if header.uses_dictionary() => {
                         survey.dictionary.2 += u64::from(header.values);
-                        bytes + dictionary
+                        framed(bytes) + dictionary
                     }
-                    _ => 2 * bytes + values * width,
+                    _ => framed(2 * bytes + values * width),
                 };
                 survey.held = survey.held.max(held);
             }
             // The page before may still be in a batch on its way.
-            survey.passing = survey.passing.max(header.compressed as usize + bytes);
+            survey.passing =
+                survey.passing.max(if parked.is_some() { threshold } else { header.compressed as usize + bytes });
         }
         Ok(survey)
     }
 }
 
 impl ColumnReader {
-    pub fn new(file: &OpenFile, chunk: Chunk, budget: &Budget) -> ColumnReader {
+    pub fn new(file: &OpenFile, chunk: Chunk, means: &Means) -> ColumnReader {
         ColumnReader {
             file: file.clone(),
             offset: chunk.place.start,
             chunk,
-            budget: budget.clone(),
+            means: means.clone(),
+            threshold: Parked::threshold(&means.budget),
             header: Header::default(),
             left: 0,
             passed: 0,
@@ -110,7 +127,7 @@ impl ColumnReader {
             if self.offset >= self.chunk.place.end + 100 {
                 return Err(damaged("a column chunk has too few rows"));
             }
-            let header = Header::read(&self.file, &mut self.offset, &self.budget)?;
+            let header = Header::read(&self.file, &mut self.offset, &self.means.budget)?;
             if header.kind == Kind::Dictionary {
                 (self.dictionary_header, self.dictionary) = (Some(header), None);
             } else if header.has_rows() {
@@ -119,7 +136,15 @@ impl ColumnReader {
                 (self.left, self.passed, self.header) = (header.values as usize, 0, header);
             }
         }
-        Ok(self.left)
+        let source = if self.header.uses_dictionary() { self.dictionary_header.as_ref() } else { Some(&self.header) };
+        Ok(match source.filter(|header| self.parks(header)) {
+            Some(parked) => (FETCH * parked.values as usize / parked.uncompressed as usize).clamp(1, self.left),
+            None => self.left,
+        })
+    }
+
+    fn parks(&self, header: &Header) -> bool {
+        Parked::suits(header, &self.chunk, self.threshold)
     }
 
     pub fn pass(&mut self, count: usize) {
@@ -150,6 +175,11 @@ impl ColumnReader {
                 let column = plain.read(&self.chunk, present)?;
                 places.map_or_else(|| column.clone(), |places| column.take(places)).with_nulls(nulls)
             }
+            Values::Parked(parked, next) => {
+                let values = pick((*next..*next + present as u32).collect(), places);
+                *next += present as u32;
+                parked.fetch(&values, &self.chunk, &self.means.budget)?.with_nulls(nulls)
+            }
             Values::Codes(runs) => self.look_up(pick(runs.read(present)?, places))?.with_nulls(nulls),
             Values::Booleans(runs) => {
                 let flags = pick(runs.read(present)?, places).into_iter().map(|flag| u8::from(flag != 0));
@@ -162,7 +192,11 @@ impl ColumnReader {
 
     fn load_page(&self) -> Result<Page> {
         let (header, leaf) = (&self.header, &self.chunk.leaf);
-        let mut body = share(header.load(&self.file, &self.chunk, &self.budget)?, header.uncompressed as usize);
+        let (parked, mut body) = if self.parks(header) {
+            Parked::new(&self.file, header, &self.chunk, &self.means).map(|(parked, levels)| (Some(parked), levels))?
+        } else {
+            (None, share(header.load(&self.file, &self.chunk, &self.means.budget)?, header.uncompressed as usize))
+        };
         let rows = header.values as usize;
         let nulls = if header.kind == Kind::DataV2 {
             split_off(&mut body, header.level_bytes[0] as usize)?;
@@ -176,6 +210,9 @@ impl ColumnReader {
         } else {
             Some(Runs::new(split_sized(&mut body)?, 1)?)
         };
+        if let Some(parked) = parked {
+            return Ok(Page { nulls, values: Values::Parked(parked, 0) });
+        }
         let values = match (header.encoding, leaf.stored) {
             // A page of NULLs may hold nothing more, whatever its encoding.
             _ if body.is_empty() => Values::Booleans(Runs::bits(body)),
@@ -186,7 +223,7 @@ impl ColumnReader {
                 Values::Codes(Runs::new(body.slice(1), body[0])?)
             }
             (encoding, stored) => {
-                Values::Plain(Plain::new(recode::to_plain(&body, encoding, stored, rows, &self.budget)?))
+                Values::Plain(Plain::new(recode::to_plain(&body, encoding, stored, rows, &self.means.budget)?))
             }
         };
         Ok(Page { nulls, values })
@@ -198,7 +235,10 @@ impl ColumnReader {
         if self.dictionary.is_none() {
             self.dictionary = Some(self.load_dictionary()?);
         }
-        let (dictionary, _) = self.dictionary.as_ref().expect("just loaded");
+        let dictionary = match self.dictionary.as_ref().expect("just loaded") {
+            Dictionary::Held { values, .. } => values,
+            Dictionary::Parked(parked) => return parked.fetch(&codes, &self.chunk, &self.means.budget),
+        };
         let len = dictionary.len() as u32;
         if codes.iter().fold(false, |outside, &code| outside | (code >= len)) {
             return Err(damaged("a code is outside its dictionary"));
@@ -211,22 +251,25 @@ impl ColumnReader {
         })
     }
 
-    fn load_dictionary(&self) -> Result<(Column, Option<Grant>)> {
+    fn load_dictionary(&self) -> Result<Dictionary> {
         let header = self.dictionary_header.as_ref().ok_or_else(|| damaged("a dictionary is missing"))?;
         let (leaf, count, len) = (&self.chunk.leaf, header.values as usize, header.uncompressed as usize);
         if count > len / leaf.stored.width().unwrap_or(4) {
             return Err(damaged("a dictionary ends early"));
         }
-        let mut plain = Plain::new(share(header.load(&self.file, &self.chunk, &self.budget)?, len));
+        if self.parks(header) {
+            return Ok(Dictionary::Parked(Parked::new(&self.file, header, &self.chunk, &self.means)?.0));
+        }
+        let mut plain = Plain::new(share(header.load(&self.file, &self.chunk, &self.means.budget)?, len));
         let bytes = count * leaf.data_type.physical().width();
         if leaf.data_type.physical() == Physical::Strings {
-            let mut views = self.budget.frame(bytes, PAGE)?;
+            let mut views = self.means.budget.frame(bytes, PAGE)?;
             plain.read_views(leaf, bytemuck::cast_slice_mut(&mut views[..bytes]))?;
-            return Ok((plain.strings(share(views, bytes).into()).into(), None));
+            return Ok(Dictionary::Held { values: plain.strings(share(views, bytes).into()).into(), _grant: None });
         }
         // Numbers that need no conversion stay in the page; the others move to the heap.
-        let grant = if leaf.is_native() { None } else { Some(self.budget.grant(bytes, PAGE)?) };
-        Ok((plain.read(&self.chunk, count)?, grant))
+        let grant = if leaf.is_native() { None } else { Some(self.means.budget.grant(bytes, PAGE)?) };
+        Ok(Dictionary::Held { values: plain.read(&self.chunk, count)?, _grant: grant })
     }
 }
 
@@ -243,6 +286,7 @@ impl Page {
             let present = count - self.read_nulls(count)?.map_or(0, |nulls| nulls.null_count());
             match &mut self.values {
                 Values::Plain(plain) => plain.skip(&chunk.leaf, present)?,
+                Values::Parked(_, next) => *next += present as u32,
                 Values::Codes(runs) | Values::Booleans(runs) => runs.skip(present)?,
             }
             rows -= count;

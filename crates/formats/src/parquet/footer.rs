@@ -1,7 +1,8 @@
 //! The footer: the schema, and for each row group where its column chunks lie and what bounds their values.
 //!
-//! A decoded footer grows with the file, so none is kept. Opening a file folds the statistics into one summary a
-//! column and notes where each row group is described; a scan decodes that description again when it gets there.
+//! A decoded footer grows with the file, so none is kept, and even its bytes are read a part at a time. Opening a file
+//! folds the statistics into one summary a column and notes where each row group is described; a scan decodes that
+//! description again when it gets there.
 
 use std::ops::Range;
 
@@ -10,6 +11,7 @@ use tuff_types::{DataType, Error, ErrorKind, Result, Value};
 
 use super::schema::{Element, Leaf, Schema, Stored, Unit};
 use super::thrift::{Cursor, Item};
+use super::window::Window;
 use super::{damaged, plain};
 use crate::file::{Bounds, Summary};
 use crate::input::OpenFile;
@@ -59,36 +61,56 @@ struct RawChunk<'a> {
 
 impl Footer {
     pub fn read(file: &OpenFile, binary_as_text: bool, budget: &Budget) -> Result<Footer> {
-        let (offset, len) = locate(file)?;
-        let frame = file.read_frame(offset, len, budget, "the footer of a Parquet file")?;
-        let (mut elements, mut starts) = (Vec::new(), Vec::new());
-        Item::root(&mut Cursor::new(&frame[..len])).fields(&mut |id, field| match id {
-            2 => field.elements(&mut |element| Element::read(element).map(|element| elements.push(element))),
-            4 => field.elements(&mut |group| {
-                starts.push(group.position());
-                group.skip()
-            }),
-            8 => Err(Error::unsupported("an encrypted Parquet file")),
-            _ => field.skip(),
-        })?;
+        let place = locate(file)?;
+        let mut window = Window::new(file, place.clone(), budget);
+        let (mut elements, mut groups, mut id) = (Vec::new(), (place.end, 0), 0);
+        while let Some((next, kind)) = window.next(|cursor| cursor.field(id))? {
+            id = next;
+            match id {
+                2 => {
+                    let (count, kind) = window.next(|cursor| Item::new(cursor, kind).list())?;
+                    for _ in 0..count {
+                        elements.push(window.next(|cursor| Element::read(Item::new(cursor, kind)))?);
+                    }
+                }
+                4 => {
+                    let (count, kind) = window.next(|cursor| Item::new(cursor, kind).list())?;
+                    groups = (window.offset(), count);
+                    (0..count).try_for_each(|_| window.next(|cursor| Item::new(cursor, kind).skip()))?;
+                }
+                8 => return Err(Error::unsupported("an encrypted Parquet file")),
+                _ => window.next(|cursor| Item::new(cursor, kind).skip())?,
+            }
+        }
 
         let schema = Schema::new(&elements, binary_as_text)?;
         let summaries = vec![Summary::default(); schema.leaves.len()];
         let mut footer = Footer { summaries, groups: Vec::new(), schema };
-        for start in starts {
-            let mut cursor = Cursor::new(&frame[start..len]);
-            let (rows, raw) = footer.parse_group(&mut cursor)?;
-            if rows == 0 {
-                continue;
-            }
-            for (summary, leaf) in footer.summaries.iter_mut().zip(&footer.schema.leaves) {
-                if let Some(leaf) = leaf {
-                    add(summary, raw[leaf.chunk].check(*leaf, rows, file)?, footer.groups.is_empty());
-                }
-            }
-            footer.groups.push(GroupPlace { rows, offset: offset + start as u64, len: cursor.position() });
+        let (start, count) = groups;
+        window = Window::new(file, start..place.end, budget);
+        for _ in 0..count {
+            let offset = window.offset();
+            // What is wrong with a group that could be parsed is no reason to read further, so it is kept apart.
+            let add_group = |cursor: &mut Cursor| {
+                let (rows, raw) = footer.parse_group(cursor)?;
+                Ok(footer.add_group(GroupPlace { rows, offset, len: cursor.position() }, &raw, file))
+            };
+            window.next(add_group)??;
         }
         Ok(footer)
+    }
+
+    fn add_group(&mut self, group: GroupPlace, raw: &[RawChunk], file: &OpenFile) -> Result<()> {
+        if group.rows == 0 {
+            return Ok(());
+        }
+        for (summary, leaf) in self.summaries.iter_mut().zip(&self.schema.leaves) {
+            if let Some(leaf) = leaf {
+                add(summary, raw[leaf.chunk].check(*leaf, group.rows, file)?, self.groups.is_empty());
+            }
+        }
+        self.groups.push(group);
+        Ok(())
     }
 
     /// The chunks of the given columns, which must be flat.
@@ -117,8 +139,7 @@ impl Footer {
     }
 }
 
-/// The offset and length of the footer.
-fn locate(file: &OpenFile) -> Result<(u64, usize)> {
+fn locate(file: &OpenFile) -> Result<Range<u64>> {
     let mut tail = [0; 8];
     if let Some(offset) = file.len().checked_sub(tail.len() as u64) {
         file.read(offset, &mut tail)?;
@@ -130,7 +151,8 @@ fn locate(file: &OpenFile) -> Result<(u64, usize)> {
             .hint("It may be of another format, cut short, or still being written.")),
         _ => {
             let offset = file.len().checked_sub(u64::from(len) + tail.len() as u64);
-            Ok((offset.ok_or_else(|| damaged("the footer is longer than the file"))?, len as usize))
+            let offset = offset.ok_or_else(|| damaged("the footer is longer than the file"))?;
+            Ok(offset..offset + u64::from(len))
         }
     }
 }

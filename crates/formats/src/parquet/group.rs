@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use tuff_buffer::Scratch;
-use tuff_types::{Column, Physical, Result};
+use tuff_types::{Column, PAGE_SIZE, Physical, Result};
 
 use super::column::{ColumnReader, Survey};
 use super::footer::Chunk;
@@ -64,7 +64,7 @@ impl Group {
         let Reading { bytes_per_reader: memory, ref means, .. } = *self.reading;
         let (staged, slice_bytes) = (self.choose_staged()?, memory / 4 / self.chunks.len());
         for (chunk, staged) in self.chunks.iter().zip(staged) {
-            let mut reader = ColumnReader::new(&self.file, chunk.clone(), &means.budget);
+            let mut reader = ColumnReader::new(&self.file, chunk.clone(), means);
             let mut before = self.rows.start;
             while before > 0 {
                 let count = before.min(reader.available()? as u64);
@@ -85,8 +85,11 @@ impl Group {
     fn choose_staged(&self) -> Result<Vec<bool>> {
         let (memory, budget) = (self.reading.bytes_per_reader, &self.reading.means.budget);
         let mut staged = vec![false; self.chunks.len()];
-        // Neither a page nor a dictionary with its views can be this much larger than its whole chunk.
-        let at_most = |chunk: &Chunk| chunk.uncompressed.saturating_mul(4).saturating_add(16 * chunk.bounds.rows);
+        // Neither a page nor a dictionary with its views can be this much larger than its whole chunk, and
+        // each of the three takes whole pages of the pool.
+        let at_most = |chunk: &Chunk| {
+            chunk.uncompressed.saturating_mul(4).saturating_add(16 * chunk.bounds.rows + 3 * PAGE_SIZE as u64)
+        };
         if self.chunks.len() == 1 || self.chunks.iter().map(at_most).fold(0, u64::saturating_add) <= memory as u64 {
             return Ok(staged);
         }

@@ -6,13 +6,18 @@
 mod column;
 mod footer;
 mod group;
+mod inflate;
 mod page;
+mod parked;
+mod pending;
 mod plain;
 mod recode;
 mod runs;
 mod schema;
+mod slice;
 mod staged;
 mod thrift;
+mod window;
 mod write;
 
 use std::sync::Arc;

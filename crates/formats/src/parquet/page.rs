@@ -2,14 +2,15 @@
 //!
 //! A header is read apart from its body, so a page that no row is wanted from costs one small read.
 
-use std::io::Read;
+use std::io::{BufReader, Read};
 
-use tuff_buffer::{Budget, Frame};
+use tuff_buffer::{Budget, Frame, Scratch};
 use tuff_types::{Error, Result};
 
-use super::damaged;
 use super::footer::Chunk;
 use super::thrift::{Cursor, Item};
+use super::{damaged, inflate};
+use crate::file::Means;
 use crate::input::OpenFile;
 
 /// What memory errors call a page.
@@ -39,6 +40,18 @@ pub mod encoding {
     pub const RLE_DICTIONARY: i64 = 8;
     pub const BYTE_STREAM_SPLIT: i64 = 9;
     pub const ALP: i64 = 10;
+}
+
+/// And to codecs.
+pub mod codec {
+    pub const NONE: i64 = 0;
+    pub const SNAPPY: i64 = 1;
+    pub const GZIP: i64 = 2;
+    pub const LZO: i64 = 3;
+    pub const BROTLI: i64 = 4;
+    pub const LZ4: i64 = 5;
+    pub const ZSTD: i64 = 6;
+    pub const LZ4_RAW: i64 = 7;
 }
 
 #[derive(Clone, Debug, Default)]
@@ -122,48 +135,77 @@ impl Header {
         matches!(self.encoding, encoding::PLAIN_DICTIONARY | encoding::RLE_DICTIONARY)
     }
 
-    /// The body, in the first `uncompressed` bytes of the frame.
-    pub fn load(&self, file: &OpenFile, chunk: &Chunk, budget: &Budget) -> Result<Frame> {
-        let (stored_len, len) = (self.compressed as usize, self.uncompressed as usize);
-        let plain = chunk.codec == UNCOMPRESSED || self.stored_plain;
+    /// The codec of the body, and the bytes at its start that are not compressed.
+    fn layout(&self, chunk: &Chunk) -> Result<(i64, usize)> {
+        let codec = if self.stored_plain { codec::NONE } else { chunk.codec };
         let levels = self.level_bytes.iter().map(|&bytes| bytes as usize).sum::<usize>();
-        if levels > stored_len.min(len) || (plain && stored_len != len) {
+        let (stored_len, len) = (self.compressed as usize, self.uncompressed as usize);
+        if levels > stored_len.min(len) || (codec == codec::NONE && stored_len != len) {
             return Err(damaged("the sizes of a page do not agree"));
         }
-        let stored = file.read_frame(self.offset, stored_len, budget, PAGE)?;
-        if self.checksum.is_some_and(|checksum| checksum != crc32fast::hash(&stored[..stored_len])) {
-            return Err(damaged("a page does not match its checksum"));
+        Ok((codec, levels))
+    }
+
+    fn verify(&self, hash: impl FnOnce() -> Result<u32>) -> Result<()> {
+        match self.checksum {
+            Some(checksum) if checksum != hash()? => Err(damaged("a page does not match its checksum")),
+            _ => Ok(()),
         }
-        if plain {
+    }
+
+    /// The body, in a temporary file.
+    pub fn load_to_file(&self, file: &OpenFile, chunk: &Chunk, means: &Means) -> Result<Scratch> {
+        let ((codec, levels), end) = (self.layout(chunk)?, self.offset + u64::from(self.compressed));
+        self.verify(|| {
+            let (mut hasher, mut block) = (crc32fast::Hasher::new(), [0; 16 << 10]);
+            for offset in (self.offset..end).step_by(block.len()) {
+                let len = block.len().min((end - offset) as usize);
+                file.read(offset, &mut block[..len])?;
+                hasher.update(&block[..len]);
+            }
+            Ok(hasher.finalize())
+        })?;
+        let (mut scratch, values) = (Scratch::new(&means.spill), self.offset + levels as u64);
+        let stored = |range| BufReader::with_capacity(32 << 10, file.reader(range));
+        inflate::inflate(codec::NONE, stored(self.offset..values), levels, &mut scratch, means)?;
+        inflate::inflate(codec, stored(values..end), self.uncompressed as usize - levels, &mut scratch, means)?;
+        Ok(scratch)
+    }
+
+    /// The body, in the first `uncompressed` bytes of the frame.
+    pub fn load(&self, file: &OpenFile, chunk: &Chunk, budget: &Budget) -> Result<Frame> {
+        let ((codec, levels), stored_len, len) =
+            (self.layout(chunk)?, self.compressed as usize, self.uncompressed as usize);
+        let stored = file.read_frame(self.offset, stored_len, budget, PAGE)?;
+        self.verify(|| Ok(crc32fast::hash(&stored[..stored_len])))?;
+        if codec == codec::NONE {
             return Ok(stored);
         }
         let mut body = budget.frame(len, PAGE)?;
         body[..levels].copy_from_slice(&stored[..levels]);
         if len > levels {
-            decompress(chunk.codec, &stored[levels..stored_len], &mut body[levels..len])?;
+            decompress(codec, &stored[levels..stored_len], &mut body[levels..len])?;
         }
         Ok(body)
     }
 }
 
-const UNCOMPRESSED: i64 = 0;
-
 /// Fills all of `out`.
 fn decompress(codec: i64, stored: &[u8], out: &mut [u8]) -> Result<()> {
     let len = Some(out.len());
     let done = match codec {
-        1 => snap::raw::Decoder::new().decompress(stored, out).ok() == len,
-        2 => flate2::bufread::MultiGzDecoder::new(stored).read_exact(out).is_ok(),
-        3 => return Err(Error::unsupported("the Parquet codec LZO")),
-        4 => brotli_decompressor::Decompressor::new(stored, 32 << 10).read_exact(out).is_ok(),
+        codec::SNAPPY => snap::raw::Decoder::new().decompress(stored, out).ok() == len,
+        codec::GZIP => flate2::bufread::MultiGzDecoder::new(stored).read_exact(out).is_ok(),
+        codec::LZO => return Err(Error::unsupported("the Parquet codec LZO")),
+        codec::BROTLI => brotli_decompressor::Decompressor::new(stored, 32 << 10).read_exact(out).is_ok(),
         // Writers have meant three things by this number.
-        5 => {
+        codec::LZ4 => {
             hadoop_lz4(stored, out).is_some()
                 || lz4_flex::frame::FrameDecoder::new(stored).read_exact(out).is_ok()
                 || lz4_flex::decompress_into(stored, out).ok() == len
         }
-        6 => zstd::bulk::decompress_to_buffer(stored, out).ok() == len,
-        7 => lz4_flex::decompress_into(stored, out).ok() == len,
+        codec::ZSTD => zstd::bulk::decompress_to_buffer(stored, out).ok() == len,
+        codec::LZ4_RAW => lz4_flex::decompress_into(stored, out).ok() == len,
         _ => return Err(Error::unsupported(format_args!("the Parquet codec number {codec}"))),
     };
     if done { Ok(()) } else { Err(damaged("a page does not decompress")) }

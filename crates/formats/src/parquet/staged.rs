@@ -1,20 +1,17 @@
 //! A column that was decoded ahead, alone, into small slices in a temporary file.
 //!
-//! Reading it back takes one slice of memory, however large its pages and its dictionary were. A slice is its values or
-//! views, then the bytes of its long strings, then its NULL marks, so it is used as it is read.
+//! Reading it back takes one slice of memory, however large its pages and its dictionary were.
 
 use tuff_buffer::{Budget, Scratch};
-use tuff_types::{
-    BatchSize, BooleanBuffer, Column, Native, NullBuffer, PAGE_SIZE, Physical, Result, Strings, with_native,
-};
+use tuff_types::{BatchSize, Column, Physical, Result};
 
 use super::column::ColumnReader;
+use super::slice;
 use crate::file::Means;
-use crate::input::share;
 
 pub struct Staged {
     physical: Physical,
-    /// Of the next slice's header: its rows and its bytes.
+    /// Of the next slice.
     offset: u64,
     /// The rows of the current slice that are left.
     left: Column,
@@ -30,7 +27,7 @@ impl Staged {
         scratch: &mut Scratch,
         means: &Means,
     ) -> Result<Staged> {
-        let size = BatchSize { bytes: bytes.clamp(PAGE_SIZE, 64 << 10) * 7 / 8, ..BatchSize::LARGEST };
+        let size = BatchSize { bytes: bytes.clamp(256, 64 << 10) * 7 / 8, ..BatchSize::LARGEST };
         let offset = scratch.size();
         while rows > 0 {
             means.progress.check()?;
@@ -42,7 +39,9 @@ impl Staged {
             while start < len {
                 let count = size.rows_among(sizes[start..].iter().copied());
                 let _grant = means.budget.grant(sizes[start..start + count].iter().sum(), "a value")?;
-                scratch.append(&encode(&column.slice(start, count), physical))?;
+                let mut encoded = Vec::new();
+                slice::encode(&column.slice(start, count), physical, &mut encoded);
+                scratch.append(&encoded)?;
                 start += count;
             }
             rows -= len as u64;
@@ -53,19 +52,7 @@ impl Staged {
     pub fn available(&mut self, scratch: &Scratch, budget: &Budget) -> Result<usize> {
         if self.left.is_empty() {
             self.left = Vec::<u8>::new().into();
-            let mut header = [0u64; 2];
-            scratch.read(self.offset, bytemuck::bytes_of_mut(&mut header))?;
-            let [rows, len] = header.map(|count| count as usize);
-            let mut frame = budget.frame(len, "a value")?;
-            scratch.read(self.offset + HEADER as u64, &mut frame[..len])?;
-            self.offset += (HEADER + len) as u64;
-
-            let slice = share(frame, len);
-            let values = slice.slice_with_length(0, rows * self.physical.width());
-            let nulls = NullBuffer::new(BooleanBuffer::new(slice.slice(len - rows.div_ceil(8)), 0, rows));
-            let column = with_native!(self.physical, T => Column::new(T::wrap(values.into()), None),
-                strings => Strings::new(values.into(), [slice].into()).into());
-            self.left = column.with_nulls(Some(nulls));
+            self.left = slice::read(scratch, &mut self.offset, self.physical, budget)?;
         }
         Ok(self.left.len())
     }
@@ -79,26 +66,4 @@ impl Staged {
         self.pass(count);
         column
     }
-}
-
-const HEADER: usize = size_of::<[u64; 2]>();
-
-fn encode(column: &Column, physical: Physical) -> Vec<u8> {
-    let rows = column.len();
-    let mut out = Vec::with_capacity(HEADER + column.bytes() + rows.div_ceil(8));
-    out.resize(HEADER, 0);
-    with_native!(physical, T => out.extend_from_slice(column.values::<T>().inner()), strings => {
-        let (strings, mut offset) = (column.strings(), rows * physical.width());
-        let long = |value: &&[u8]| value.len() > Strings::INLINE;
-        for value in strings.iter() {
-            out.extend_from_slice(&Strings::view(value, 0, offset as u32).to_ne_bytes());
-            offset += if long(&value) { value.len() } else { 0 };
-        }
-        strings.iter().filter(long).for_each(|value| out.extend_from_slice(value));
-    });
-    let marks = BooleanBuffer::collect_bool(rows, |row| !column.is_null(row));
-    out.extend_from_slice(&marks.values()[..rows.div_ceil(8)]);
-    let header = [rows as u64, (out.len() - HEADER) as u64];
-    out[..HEADER].copy_from_slice(bytemuck::bytes_of(&header));
-    out
 }

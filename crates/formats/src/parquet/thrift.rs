@@ -61,6 +61,18 @@ impl<'a> Cursor<'a> {
         let value = self.varint()?;
         Ok((value >> 1) as i64 ^ -((value & 1) as i64))
     }
+
+    /// The number and kind of the field that follows field `id` of a structure, unless the structure ends.
+    #[inline]
+    pub fn field(&mut self, id: i16) -> Result<Option<(i16, u8)>> {
+        let head = self.byte()?;
+        let id = match head >> 4 {
+            _ if head == 0 => return Ok(None),
+            0 => self.zigzag()? as i16,
+            step => id.wrapping_add(step.into()),
+        };
+        Ok(Some((id, head & 15)))
+    }
 }
 
 const TRUE: u8 = 1;
@@ -91,8 +103,8 @@ impl<'c, 'a> Item<'c, 'a> {
         Item { cursor, kind: STRUCT }
     }
 
-    pub fn position(&self) -> usize {
-        self.cursor.position()
+    pub fn new(cursor: &'c mut Cursor<'a>, kind: u8) -> Self {
+        Item { cursor, kind }
     }
 
     fn expect(&self, fits: bool) -> Result<()> {
@@ -123,23 +135,25 @@ impl<'c, 'a> Item<'c, 'a> {
     /// Visits each field of a structure, by its number.
     pub fn fields(self, visit: &mut dyn FnMut(i16, Item<'_, 'a>) -> Result<()>) -> Result<()> {
         self.expect(self.kind == STRUCT)?;
-        let mut id: i16 = 0;
-        loop {
-            let head = self.cursor.byte()?;
-            id = match head >> 4 {
-                _ if head == 0 => return Ok(()),
-                0 => self.cursor.zigzag()? as i16,
-                step => id.wrapping_add(step.into()),
-            };
-            visit(id, Item { cursor: self.cursor, kind: head & 15 })?;
+        let mut id = 0;
+        while let Some((next, kind)) = self.cursor.field(id)? {
+            id = next;
+            visit(id, Item::new(self.cursor, kind))?;
         }
+        Ok(())
     }
 
-    pub fn elements(self, visit: &mut dyn FnMut(Item<'_, 'a>) -> Result<()>) -> Result<()> {
+    /// Reads only the start of a list: the number of its elements, and their kind.
+    pub fn list(&mut self) -> Result<(u64, u8)> {
         self.expect(matches!(self.kind, LIST | SET))?;
         let head = self.cursor.byte()?;
         let len = if head >> 4 == 15 { self.cursor.varint()? } else { (head >> 4).into() };
-        (0..len).try_for_each(|_| visit(Item { cursor: self.cursor, kind: element_kind(head & 15) }))
+        Ok((len, element_kind(head & 15)))
+    }
+
+    pub fn elements(mut self, visit: &mut dyn FnMut(Item<'_, 'a>) -> Result<()>) -> Result<()> {
+        let (len, kind) = self.list()?;
+        (0..len).try_for_each(|_| visit(Item::new(self.cursor, kind)))
     }
 
     pub fn skip(self) -> Result<()> {

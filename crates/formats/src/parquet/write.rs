@@ -1,36 +1,39 @@
 //! Writes Parquet with the `parquet` crate, held to the memory limit.
 //!
-//! The crate keeps an open page and a dictionary for each column, so those are sized from the limit. Finished pages
-//! wait for the end of their row group in memory while there is room, and in a temporary file after that.
+//! The crate's writer of a column takes some hundred KiB, so only one is open at a time, whatever the number of columns.
+//! The rows of a row group wait until it is complete (see `pending`).
+//!
+//! Memory: about an eighth of the limit for the rows that wait, as much again while a column is encoded, and the footer.
 
 use std::fs::File;
+use std::io;
 use std::sync::Arc;
-use std::{fmt, io};
 
-use arrow_array::{ArrayRef, FixedSizeBinaryArray, RecordBatch};
-use arrow_schema::{DataType as ArrowType, Schema, SchemaRef};
-use bytes::Bytes as Page;
-use parking_lot::Mutex;
-use parquet::arrow::arrow_writer::{ArrowWriterOptions, PageKey, PageStore, PageStoreArgs, PageStoreFactory};
-use parquet::arrow::{ArrowSchemaConverter, ArrowWriter};
-use parquet::basic::{Compression, ConvertedType, LogicalType, Repetition, Type as PhysicalType};
+use parquet::basic::{Compression, ConvertedType, LogicalType, Repetition, TimeUnit, Type as Stored};
+use parquet::column::writer::{ColumnWriter, ColumnWriterImpl};
 use parquet::errors::ParquetError;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
-use parquet::schema::types::{SchemaDescriptor, Type};
-use tuff_buffer::{Budget, Grant, Scratch, SpillSpace, Workspace};
-use tuff_types::{Bytes, Column, DataType, Error, Field, Interval, Result, arrow};
+use parquet::file::writer::SerializedFileWriter;
+use parquet::schema::types::Type;
+use tuff_buffer::Grant;
+use tuff_types::{BatchSize, Bytes, Column, DataType, Error, Field, Interval, Native, Physical, Result, Value};
 
+use super::pending::Pending;
+use crate::file::Means;
 use crate::options::Options;
 
-const WHAT: &str = "writing a Parquet file";
+pub const WHAT: &str = "writing a Parquet file";
+/// What the footer keeps for one column of one row group.
+const CHUNK_METADATA: usize = 768;
 
 pub struct ParquetEncoder {
-    writer: ArrowWriter<File>,
-    schema: SchemaRef,
+    writer: SerializedFileWriter<File>,
     types: Vec<DataType>,
-    grant: Grant,
-    /// Room for the open pages and dictionaries.
-    open_bytes: usize,
+    pending: Pending,
+    group: BatchSize,
+    page_bytes: usize,
+    footer: Grant,
+    means: Means,
 }
 
 impl ParquetEncoder {
@@ -47,66 +50,84 @@ impl ParquetEncoder {
         Ok(chosen.unwrap_or(Compression::SNAPPY))
     }
 
-    pub fn new(file: File, fields: &[Field], compression: Compression, workspace: &Workspace) -> io::Result<Self> {
-        let share = workspace.limit().0 / 8;
+    pub fn new(file: File, fields: &[Field], compression: Compression, means: Means) -> io::Result<Self> {
+        let share = means.budget.pool().limit().0 / 8;
         // A column's buffers come to several times its page: a dictionary has a hash table, and a code takes 8 bytes.
-        let page = (share / fields.len() / 8).clamp(1 << 10, 256 << 10);
-        // The footer is in memory until the end, so a small limit calls for few row groups.
-        let group_rows = if share >= Bytes::mib(16).0 { 128 << 10 } else { 1 << 20 };
+        let page_bytes = (share / 16).min(256 << 10);
+        // The footer is in memory until the end, so a small limit and a wide table call for few row groups. But so are
+        // the dictionary codes of one column until the end of its group, at up to two bytes each.
+        let group = BatchSize {
+            rows: if share >= Bytes::mib(16).0 { 128 << 10 } else { (share / 2).min(1 << 20) },
+            bytes: Bytes::mib(fields.len().max(128)).0,
+        };
         let properties = WriterProperties::builder()
             .set_created_by(format!("tuff version {}", env!("CARGO_PKG_VERSION")))
             .set_compression(compression)
-            .set_data_page_size_limit(page)
-            .set_dictionary_page_size_limit(page)
-            .set_data_page_row_count_limit((page / 4).min(32 << 10))
-            .set_max_row_group_row_count(Some(group_rows))
-            .set_max_row_group_bytes(Some(Bytes::mib(128).0))
+            .set_data_page_size_limit(page_bytes)
+            .set_dictionary_page_size_limit(page_bytes)
+            .set_data_page_row_count_limit((page_bytes / 4).min(32 << 10))
             .set_statistics_enabled(EnabledStatistics::Chunk)
             .set_offset_index_disabled(true)
             .build();
-
-        let types: Vec<_> = fields.iter().map(|field| written_type(field.data_type)).collect();
-        let arrow_field = |(field, &data_type): (&Field, &DataType)| {
-            let is_interval = data_type == DataType::Interval;
-            let arrow_type = if is_interval { ArrowType::FixedSizeBinary(12) } else { arrow::to_arrow_type(data_type) };
-            arrow_schema::Field::new(&field.name, arrow_type, true)
-        };
-        let schema = Arc::new(Schema::new(fields.iter().zip(&types).map(arrow_field).collect::<Vec<_>>()));
-        let (budget, spill) = (workspace.budget(Bytes(share / 2)), workspace.spill().clone());
-        let waiting = Waiting { scratch: Scratch::new(&spill), spill, budget, spilled: 0 };
-        let options = ArrowWriterOptions::new()
-            .with_properties(properties)
-            .with_skip_arrow_metadata(true)
-            .with_parquet_schema(parquet_schema(&schema, &types).map_err(to_io)?)
-            .with_page_store_factory(Arc::new(Stores(Arc::new(Mutex::new(waiting)))));
-
-        let open_bytes = 8 * page * fields.len();
-        let grant = workspace.memory().grant(open_bytes, WHAT).map_err(io::Error::other)?;
-        let writer = ArrowWriter::try_new_with_options(file, schema.clone(), options).map_err(to_io)?;
-        Ok(ParquetEncoder { writer, schema, types, grant, open_bytes })
+        let leaves = fields.iter().map(|field| leaf(field).map(Arc::new)).collect::<Result<_, _>>().map_err(to_io)?;
+        let schema = Type::group_type_builder("schema").with_fields(leaves).build().map_err(to_io)?;
+        let (physicals, stripe_bytes) = (fields.iter().map(|it| it.data_type.physical()), (share / 2).min(1 << 30));
+        Ok(ParquetEncoder {
+            writer: SerializedFileWriter::new(file, schema.into(), properties.into()).map_err(to_io)?,
+            types: fields.iter().map(|field| field.data_type).collect(),
+            pending: Pending::new(physicals, stripe_bytes, &means).map_err(io::Error::other)?,
+            footer: means.budget.grant(0, WHAT).map_err(io::Error::other)?,
+            group,
+            page_bytes,
+            means,
+        })
     }
 
     pub fn write(&mut self, columns: &[Column]) -> io::Result<()> {
-        /// What the footer keeps for one column of one row group.
-        const CHUNK_METADATA: usize = 768;
-        let footer = (self.writer.flushed_row_groups().len() + 1) * self.types.len() * CHUNK_METADATA;
-        let copies = 2 * columns.iter().map(Column::bytes).sum::<usize>();
-        let bytes = self.open_bytes.max(self.writer.memory_size()) + copies + footer;
-        self.grant.resize(bytes, WHAT).map_err(io::Error::other)?;
-
-        let array = |(column, &data_type): (&Column, &DataType)| match data_type {
-            DataType::Interval => intervals(column),
-            _ => arrow::to_array(column, data_type),
-        };
-        let arrays =
-            columns.iter().zip(&self.types).map(array).collect::<Result<Vec<_>>>().map_err(io::Error::other)?;
-        let batch = RecordBatch::try_new(self.schema.clone(), arrays).expect("arrays of the schema's types");
-        self.writer.write(&batch).map_err(to_io)
+        self.pending.push(columns).map_err(io::Error::other)?;
+        if self.pending.rows >= self.group.rows || self.pending.bytes >= self.group.bytes {
+            self.write_group().map_err(to_io)?;
+        }
+        Ok(())
     }
 
-    pub fn finish(self) -> io::Result<File> {
+    pub fn finish(mut self) -> io::Result<File> {
+        if self.pending.rows > 0 {
+            self.write_group().map_err(to_io)?;
+        }
         self.writer.into_inner().map_err(to_io)
     }
+
+    fn write_group(&mut self) -> Result<(), ParquetError> {
+        let Means { budget, progress, .. } = &self.means;
+        self.footer.resize(self.footer.bytes() + self.types.len() * CHUNK_METADATA, WHAT).map_err(external)?;
+        let _buffers = budget.grant(8 * self.page_bytes + 2 * self.pending.rows, WHAT).map_err(external)?;
+        let step = BatchSize { rows: 1024, bytes: self.page_bytes };
+        let mut group = self.writer.next_row_group()?;
+        for (index, &data_type) in self.types.iter().enumerate() {
+            let mut writer = group.next_column()?.expect("a column of the schema");
+            for part in self.pending.take(index) {
+                let mut rest = part.map_err(external)?;
+                while !rest.is_empty() {
+                    progress.check().map_err(external)?;
+                    let mut sizes = vec![0; rest.len().min(step.rows)];
+                    rest.slice(0, sizes.len()).add_lengths(&mut sizes);
+                    let len = step.rows_among(sizes.iter().copied());
+                    // Strings are copied for the crate, into its page, and by compression.
+                    let _copies = budget.grant(3 * sizes[..len].iter().sum::<usize>(), WHAT).map_err(external)?;
+                    write_values(writer.untyped(), &rest.slice(0, len), data_type)?;
+                    rest = rest.slice(len, rest.len() - len);
+                }
+            }
+            writer.close()?;
+        }
+        self.pending.clear();
+        group.close().map(drop)
+    }
+}
+
+fn external(error: Error) -> ParquetError {
+    ParquetError::External(Box::new(error))
 }
 
 fn to_io(error: ParquetError) -> io::Error {
@@ -116,108 +137,86 @@ fn to_io(error: ParquetError) -> io::Error {
     }
 }
 
-fn written_type(data_type: DataType) -> DataType {
-    if data_type == DataType::Null { DataType::Text } else { data_type }
+fn leaf(field: &Field) -> Result<Type, ParquetError> {
+    let plain = |stored| Type::primitive_type_builder(&field.name, stored).with_repetition(Repetition::OPTIONAL);
+    let meaning = |stored, meaning| plain(stored).with_logical_type(Some(meaning));
+    let leaf = match field.data_type {
+        DataType::Boolean => plain(Stored::BOOLEAN),
+        DataType::SmallInt => meaning(Stored::INT32, LogicalType::integer(16, true)),
+        DataType::Integer => plain(Stored::INT32),
+        DataType::BigInt => plain(Stored::INT64),
+        DataType::Real => plain(Stored::FLOAT),
+        DataType::Double => plain(Stored::DOUBLE),
+        DataType::Decimal { precision, scale } => {
+            let decimal = LogicalType::decimal(scale.into(), precision.into());
+            let leaf = match field.data_type.physical() {
+                Physical::I64 => meaning(if precision <= 9 { Stored::INT32 } else { Stored::INT64 }, decimal),
+                _ => meaning(Stored::FIXED_LEN_BYTE_ARRAY, decimal).with_length(16),
+            };
+            leaf.with_precision(precision.into()).with_scale(scale.into())
+        }
+        DataType::Text | DataType::Null => meaning(Stored::BYTE_ARRAY, LogicalType::String),
+        DataType::Bytea => plain(Stored::BYTE_ARRAY),
+        DataType::Date => meaning(Stored::INT32, LogicalType::Date),
+        DataType::Time => meaning(Stored::INT64, LogicalType::time(false, TimeUnit::MICROS)),
+        DataType::Timestamp => meaning(Stored::INT64, LogicalType::timestamp(false, TimeUnit::MICROS)),
+        DataType::TimestampTz => meaning(Stored::INT64, LogicalType::timestamp(true, TimeUnit::MICROS)),
+        DataType::Interval => {
+            plain(Stored::FIXED_LEN_BYTE_ARRAY).with_length(12).with_converted_type(ConvertedType::INTERVAL)
+        }
+        DataType::Uuid => meaning(Stored::FIXED_LEN_BYTE_ARRAY, LogicalType::Uuid).with_length(16),
+    };
+    leaf.build()
 }
 
-/// Arrow's types do not say that some fixed bytes are a UUID or an interval.
-fn parquet_schema(schema: &Schema, types: &[DataType]) -> parquet::errors::Result<SchemaDescriptor> {
-    let derived = ArrowSchemaConverter::new().convert(schema)?;
-    let annotate = |(field, data_type): (&Arc<Type>, &DataType)| {
-        let fixed = Type::primitive_type_builder(field.name(), PhysicalType::FIXED_LEN_BYTE_ARRAY);
-        let annotated = match data_type {
-            DataType::Uuid => fixed.with_length(16).with_logical_type(Some(LogicalType::Uuid)),
-            DataType::Interval => fixed.with_length(12).with_converted_type(ConvertedType::INTERVAL),
-            _ => return Ok(field.clone()),
-        };
-        annotated.with_repetition(Repetition::OPTIONAL).build().map(Arc::new)
-    };
-    let fields = derived.root_schema().get_fields().iter().zip(types).map(annotate).collect::<Result<Vec<_>, _>>()?;
-    Ok(SchemaDescriptor::new(Arc::new(Type::group_type_builder("schema").with_fields(fields).build()?)))
+fn write_values(writer: &mut ColumnWriter, column: &Column, data_type: DataType) -> Result<(), ParquetError> {
+    fn present<T: Native>(column: &Column) -> impl Iterator<Item = T> {
+        let values = column.values::<T>();
+        (0..column.len()).filter(|&row| !column.is_null(row)).map(move |row| values[row])
+    }
+    fn write<T: parquet::data_type::DataType>(
+        writer: &mut ColumnWriterImpl<T>,
+        column: &Column,
+        values: impl IntoIterator<Item = T::T>,
+    ) -> Result<(), ParquetError> {
+        let levels: Vec<i16> = (0..column.len()).map(|row| (!column.is_null(row)).into()).collect();
+        writer.write_batch(&Vec::from_iter(values), Some(&levels), None).map(drop)
+    }
+    match (writer, data_type) {
+        (ColumnWriter::BoolColumnWriter(to), _) => write(to, column, present::<u8>(column).map(|flag| flag != 0)),
+        (ColumnWriter::Int32ColumnWriter(to), DataType::Decimal { .. }) => {
+            write(to, column, present::<i64>(column).map(|units| units as i32))
+        }
+        (ColumnWriter::Int32ColumnWriter(to), _) => write(to, column, present::<i32>(column)),
+        (ColumnWriter::Int64ColumnWriter(to), _) => write(to, column, present::<i64>(column)),
+        (ColumnWriter::FloatColumnWriter(to), _) => write(to, column, present::<f64>(column).map(|it| it as f32)),
+        (ColumnWriter::DoubleColumnWriter(to), _) => write(to, column, present::<f64>(column)),
+        (ColumnWriter::ByteArrayColumnWriter(to), DataType::Null) => write(to, column, []),
+        (ColumnWriter::ByteArrayColumnWriter(to), _) => {
+            // Each is a copy, or one entry of the crate's dictionary would keep a whole slice alive.
+            let (strings, rows) = (column.strings(), (0..column.len()).filter(|&row| !column.is_null(row)));
+            write(to, column, rows.map(|row| strings.get(row).to_vec().into()))
+        }
+        (ColumnWriter::FixedLenByteArrayColumnWriter(to), _) => {
+            let bytes = |int: i128| match data_type {
+                DataType::Interval => interval(int),
+                DataType::Uuid => Ok((int ^ i128::MIN).to_be_bytes().into()),
+                _ => Ok(int.to_be_bytes().into()),
+            };
+            let values = present::<i128>(column).map(|int| bytes(int).map(Into::into));
+            write(to, column, values.collect::<Result<Vec<_>>>().map_err(external)?)
+        }
+        (ColumnWriter::Int96ColumnWriter(_), _) => unreachable!("no type is stored so"),
+    }
 }
 
 /// Months, days and milliseconds, of four bytes each.
-fn intervals(column: &Column) -> Result<ArrayRef> {
-    let mut bytes: Vec<u8> = Vec::with_capacity(12 * column.len());
-    for (row, &packed) in column.values::<i128>().iter().enumerate() {
-        let Interval { months, days, micros } = Interval::unpack(if column.is_null(row) { 0 } else { packed });
-        let millis = u32::try_from(micros / 1000).ok().filter(|_| micros % 1000 == 0).ok_or_else(|| {
-            Error::data(format!("Parquet cannot hold the interval {}", column.value(row).display(DataType::Interval)))
-                .cause("Its intervals have whole milliseconds, from none up to 1193 hours.")
-                .hint("Cast the column to text.")
-        })?;
-        bytes.extend([months as u32, days as u32, millis].map(u32::to_le_bytes).as_flattened());
-    }
-    Ok(Arc::new(FixedSizeBinaryArray::new(12, bytes.into(), column.nulls().cloned())))
-}
-
-/// What the columns share for their finished pages.
-struct Waiting {
-    budget: Budget,
-    spill: Arc<SpillSpace>,
-    scratch: Scratch,
-    /// The pages in `scratch` that have not been taken back.
-    spilled: usize,
-}
-
-struct Stores(Arc<Mutex<Waiting>>);
-
-impl fmt::Debug for Stores {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Stores")
-    }
-}
-
-impl PageStoreFactory for Stores {
-    fn create(&self, _: &PageStoreArgs<'_>) -> parquet::errors::Result<Box<dyn PageStore>> {
-        Ok(Box::new(Store { waiting: self.0.clone(), held: Vec::new() }))
-    }
-}
-
-/// The pages of one column chunk. A key is a place in `held`, or else an offset in the file, with the top bit set.
-struct Store {
-    waiting: Arc<Mutex<Waiting>>,
-    held: Vec<Option<(Page, Grant)>>,
-}
-
-const SPILLED: u64 = 1 << 63;
-
-fn external(error: Error) -> ParquetError {
-    ParquetError::External(Box::new(error))
-}
-
-impl PageStore for Store {
-    fn put(&mut self, page: Page) -> parquet::errors::Result<PageKey> {
-        let waiting = &mut *self.waiting.lock();
-        if waiting.budget.has_room(page.len()) {
-            let grant = waiting.budget.grant(page.len() + 64, WHAT).map_err(external)?;
-            // A copy, since the page may be the start of a far larger buffer.
-            self.held.push(Some((Page::copy_from_slice(&page), grant)));
-            return Ok(PageKey::new(self.held.len() as u64 - 1));
-        }
-        let offset = waiting.scratch.size();
-        waiting
-            .scratch
-            .append(&page.len().to_ne_bytes())
-            .and_then(|()| waiting.scratch.append(&page))
-            .map_err(external)?;
-        waiting.spilled += 1;
-        Ok(PageKey::new(offset | SPILLED))
-    }
-
-    fn take(&mut self, key: PageKey) -> parquet::errors::Result<Page> {
-        if key.get() < SPILLED {
-            return Ok(self.held[key.get() as usize].take().expect("a page is taken once").0);
-        }
-        let (waiting, offset) = (&mut *self.waiting.lock(), key.get() - SPILLED);
-        let mut len = usize::to_ne_bytes(0);
-        waiting.scratch.read(offset, &mut len).map_err(external)?;
-        let mut page = vec![0; usize::from_ne_bytes(len)];
-        waiting.scratch.read(offset + len.len() as u64, &mut page).map_err(external)?;
-        waiting.spilled -= 1;
-        if waiting.spilled == 0 {
-            waiting.scratch = Scratch::new(&waiting.spill);
-        }
-        Ok(page.into())
-    }
+fn interval(packed: i128) -> Result<Vec<u8>> {
+    let Interval { months, days, micros } = Interval::unpack(packed);
+    let millis = u32::try_from(micros / 1000).ok().filter(|_| micros % 1000 == 0).ok_or_else(|| {
+        Error::data(format!("Parquet cannot hold the interval {}", Value::Int(packed).display(DataType::Interval)))
+            .cause("Its intervals have whole milliseconds, from none up to 1193 hours.")
+            .hint("Cast the column to text.")
+    })?;
+    Ok([months as u32, days as u32, millis].map(u32::to_le_bytes).concat())
 }

@@ -211,7 +211,56 @@ fn columns_whose_pages_do_not_fit_together_go_through_a_temporary_file() {
 }
 
 #[test]
-fn a_page_too_large_for_the_limit_names_a_limit_that_does() {
+fn pages_and_dictionaries_larger_than_memory_are_read() {
+    let (desk, fields) = (Desk::new(), random::fields(&[DataType::BigInt, DataType::Text]));
+    let random = &mut Rng::with_seed(1);
+    let mut text = |id: i128| match random.usize(..8) {
+        0 => Value::Null,
+        1 => Value::text("short"),
+        _ => Value::text(
+            &(0..random.usize(..200))
+                .map(|_| random.alphabetic())
+                .chain(format!("{id:30}").repeat(300).chars())
+                .collect::<String>(),
+        ),
+    };
+    let rows: Rows = (0..700).map(|id| vec![Value::Int(id), text(id)]).collect();
+    let codecs = [
+        Compression::UNCOMPRESSED,
+        Compression::SNAPPY,
+        Compression::LZ4_RAW,
+        Compression::GZIP(Default::default()),
+        Compression::ZSTD(Default::default()),
+    ];
+    for (index, compression) in codecs.into_iter().enumerate() {
+        let properties = WriterProperties::builder()
+            .set_compression(compression)
+            .set_writer_version([WriterVersion::PARQUET_1_0, WriterVersion::PARQUET_2_0][index / 2 % 2])
+            .set_encoding(Encoding::PLAIN)
+            .set_dictionary_enabled(index % 2 == 1)
+            .set_dictionary_page_size_limit(1 << 30)
+            .set_data_page_size_limit(1 << 30);
+        write(&desk, &fields, &rows, properties);
+        let table = desk.open("t.parquet", &[], &[]).unwrap();
+        assert!(desk.all(&table).unwrap() == rows, "{compression}");
+        let late = vec![compare(CompareOp::Gt, 0, Value::Int(600), DataType::BigInt)];
+        assert!(desk.scan(&table, desk.request([0, 1], late)).unwrap().0 == rows[601..], "{compression}");
+    }
+}
+
+#[test]
+fn a_footer_larger_than_memory_is_read() {
+    let (desk, fields) = (Desk::new(), random::fields(&[DataType::Text]));
+    let rows: Rows = (0..300).map(|id| vec![Value::text(&format!("{id:8000}"))]).collect();
+    let properties = WriterProperties::builder().set_statistics_truncate_length(None);
+    write(&desk, &fields, &rows, properties.set_max_row_group_row_count(Some(1)));
+    let file = std::fs::read(desk.path("t.parquet")).unwrap();
+    assert!(u32::from_le_bytes(*file[file.len() - 8..].first_chunk().unwrap()) > 4 << 20);
+    assert!(desk.all(&desk.open("t.parquet", &[], &[]).unwrap()).unwrap() == rows);
+}
+
+#[test]
+fn a_value_too_large_for_the_limit_names_a_limit_that_does() {
     let (desk, fields) = (Desk::new(), random::fields(&[DataType::Text]));
     let rows = vec![vec![Value::text(&"x".repeat(5 << 20))]];
     write(&desk, &fields, &rows, WriterProperties::builder().set_compression(Compression::LZ4_RAW));

@@ -65,6 +65,7 @@ fn the_text_that_is_written() {
     assert_eq!(written("t.json", &[], &rows[1..3]), "[\n{\"n\":\"NaN\",\"n_2\":\"\"},\n{\"n\":0,\"n_2\":null}\n]\n");
     assert_eq!(written("t.jsonl", &[], &rows[3..]), "{\"n\":1e+20,\"n_2\":\"a\\\"\\n\"}\n");
     assert_fails(desk.write("t.parquet", &[("header", "true")], &fields, &rows), &["no option \"header\""]);
+    assert_fails(desk.write("t.xlsx", &[], &fields, &rows), &[".xlsx", "not supported"]);
 }
 
 #[test]
@@ -81,6 +82,17 @@ fn a_parquet_file_larger_than_memory_is_read_by_another_library() {
             .for_each(|row| assert_eq!(*expected.next().unwrap(), [0, 1].map(|at| columns[at].value(row))));
     }
     assert_eq!(expected.len(), 0);
+}
+
+#[test]
+fn a_thousand_columns_are_written_to_parquet_in_little_memory() {
+    let desk = Desk::new();
+    let fields = random::fields(&[DataType::BigInt, DataType::Text].repeat(500));
+    let rows = random::rows(&mut Rng::with_seed(1), &fields, 100);
+    let mut writer = desk.writer("t.parquet", &[], &fields).unwrap();
+    rows.chunks(10).for_each(|rows| writer.write(&batch(&fields, rows)).unwrap());
+    writer.finish().unwrap();
+    assert!(desk.all(&desk.open("t.parquet", &[], &[]).unwrap()).unwrap() == rows);
 }
 
 #[test]
