@@ -14,6 +14,8 @@ use crate::text::shown;
 const MOST_ROWS: usize = 400;
 /// No title or export note is taken to be longer.
 const LONGEST_PREAMBLE: usize = 40;
+/// What programs and people write for a value that they do not have.
+const MISSING: [&str; 11] = ["", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "\\N", "-", "?"];
 
 /// The parts of a dialect that options have settled.
 #[derive(Clone, Copy, Default)]
@@ -70,7 +72,7 @@ impl<'a> Head<'a> {
             given.delimiter.map_or_else(|| [usual].into_iter().chain(others).collect(), |it| vec![it]);
         let heads = delimiters.into_iter().map(|delimiter| Head::best_quoting(block, given, delimiter));
         let rank = |head: &Head| {
-            let is_table = head.width > 1 && head.regularity >= 0.25;
+            let is_table = head.width > 1 && head.regularity >= 0.25 && !head.is_one_column();
             let fills_target = head.width == target.len() && head.regularity == 1.0 && head.sound;
             // What COPY reads by default is settled by the table that it fills, not by what looks best.
             let is_default = fills_target && head.dialect.delimiter == usual;
@@ -83,7 +85,7 @@ impl<'a> Head<'a> {
                 head.sound,
                 if is_table { head.regularity } else { 0.0 },
                 typed,
-                head.width,
+                if head.is_one_column() { 0 } else { head.width },
             )
         };
         heads.reduce(|best, next| if rank(&next) > rank(&best) { next } else { best }).expect("a delimiter")
@@ -139,6 +141,14 @@ impl<'a> Head<'a> {
         !self.rows.is_empty() || !self.sound
     }
 
+    /// Whether the delimiter only happens to be in the text: the first row lacks it, as do many among those that have it.
+    fn is_one_column(&self) -> bool {
+        let is_single = |row: &&Row| row.cells.len() == 1;
+        let end = self.rows.len() - self.rows.iter().rev().take_while(is_single).count();
+        let among = self.rows[..end].iter().skip_while(is_single).filter(is_single).count();
+        self.rows.first().is_some_and(|row| is_single(&row)) && 10 * among >= self.rows.len()
+    }
+
     fn cells(&self) -> impl Iterator<Item = Cell> {
         self.rows.iter().flat_map(|row| row.cells.iter().copied())
     }
@@ -157,6 +167,16 @@ impl<'a> Head<'a> {
 
     fn value(&self, cell: Cell) -> &[u8] {
         cell.of(self.text).trim_ascii()
+    }
+
+    fn is_missing(&self, cell: Cell) -> bool {
+        MISSING.iter().any(|word| self.value(cell) == word.as_bytes())
+    }
+
+    /// Some of the cells that follow a row in one column.
+    fn below(&self, index: usize, column: usize) -> impl Iterator<Item = Cell> + Clone {
+        let cells = self.rows[index + 1..].iter().take(50).filter_map(move |row| row.cells.get(column).copied());
+        cells.filter(|&cell| !self.is_missing(cell))
     }
 
     fn are_typed(&self, cells: impl IntoIterator<Item = Cell>) -> bool {
@@ -187,7 +207,7 @@ impl<'a> Head<'a> {
                 Kind::Escaped => self.dialect.unescape(cell.of(self.text), &mut name),
                 _ => name.extend_from_slice(cell.of(self.text)),
             }
-            String::from_utf8_lossy(&name).trim().to_owned()
+            String::from_utf8_lossy(&name).trim_start_matches('\u{feff}').trim().to_owned()
         };
         row.cells.iter().map(name).collect()
     }
@@ -224,6 +244,11 @@ impl<'a> Head<'a> {
             return Ok(Layout { width, start, lines_above, ..Layout::default() });
         }
         let (row, width) = (&table[0], table[0].cells.len().min(used));
+        if given.header.is_none() && given.skip.is_none() && target.is_empty() && self.may_be_title(index) {
+            let line = shown(self.text[row.start..row.end].trim_ascii());
+            return Err(Fault::new(row.start, format!("the row {line} may be a title or the header"))
+                .hint(format!("Add the option skip => {} for a title, or else header => true.", lines_above + 1)));
+        }
         let start = match (table.get(1), given.units_row) {
             (Some(units), Some(true)) => units.end,
             (Some(units), None) if target.is_empty() && self.looks_like_units(index + 1) => {
@@ -246,11 +271,23 @@ impl<'a> Head<'a> {
 
     /// Whether all that a row has is words above columns of numbers, and not the words for a missing number.
     fn looks_like_units(&self, index: usize) -> bool {
-        const MISSING: [&str; 8] = ["", "na", "n/a", "null", "none", "\\n", "-", "?"];
         let (row, (unlike, _)) = (&self.rows[index], self.compare_with_data(index));
-        let is_missing =
-            |&cell: &Cell| MISSING.iter().any(|word| self.value(cell).eq_ignore_ascii_case(word.as_bytes()));
-        row.cells.len() > 1 && unlike > 0 && unlike == self.filled(row) && !row.cells.iter().all(is_missing)
+        let is_word = |&cell: &Cell| !self.is_missing(cell) && !self.are_typed([cell]);
+        let words = row.cells.iter().filter(|cell| is_word(cell)).count();
+        row.cells.len() > 1 && unlike > 0 && unlike == words && words == self.present(row)
+    }
+
+    fn present(&self, row: &Row) -> usize {
+        row.cells.iter().filter(|&&cell| !self.is_missing(cell)).count()
+    }
+
+    /// Above two columns of text, one word and an empty field are as likely a title as a header that lacks a name.
+    fn may_be_title(&self, index: usize) -> bool {
+        let [row, next, _, ..] = &self.rows[index..] else { return false };
+        row.cells.len() == 2
+            && self.used(row) == 1
+            && self.filled(next) == 2
+            && self.compare_with_data(index + 1) == (0, 0)
     }
 
     /// Whether the rows above this one are a title or notes, and it names the columns.
@@ -282,32 +319,33 @@ impl<'a> Head<'a> {
         row.cells.len() == self.width && !is_comment(row) && above.iter().all(|note| is_apart(note) && stands_out(note))
     }
 
-    /// Of a row's cells: how many are text above a column of another type, and how many are not text at all.
+    /// Of a row's cells: how many do not belong in the typed column below them, and how many others are typed.
     fn compare_with_data(&self, index: usize) -> (usize, usize) {
         let (mut unlike, mut alike) = (0, 0);
-        for (column, &cell) in
-            self.rows[index].cells.iter().enumerate().filter(|(_, cell)| !self.value(**cell).is_empty())
-        {
-            let below = self.rows[index + 1..].iter().take(50).filter_map(|row| row.cells.get(column).copied());
-            if self.are_typed([cell]) {
-                alike += 1;
-            } else if self.are_typed(below) {
+        for (column, &cell) in self.rows[index].cells.iter().enumerate().filter(|(_, cell)| !self.is_missing(**cell)) {
+            let below = self.below(index, column);
+            if self.are_typed(below.clone()) && !self.are_typed(below.chain([cell])) {
                 unlike += 1;
+            } else if self.are_typed([cell]) {
+                alike += 1;
             }
         }
         (unlike, alike)
     }
 
-    /// Most files have a header, so a row of nothing but text is taken for one.
+    /// Most files have a header, so a row of nothing but text is taken for one, unless it has a gap where others have
+    /// numbers. Only a first column, of row numbers, often has no name.
     fn looks_like_header(&self, index: usize) -> bool {
-        let (unlike, alike) = self.compare_with_data(index);
-        let years: Vec<i64> =
-            self.rows[index].cells.iter().filter_map(|&cell| text::parse_int(self.value(cell))).collect();
-        let are_years = years.len() == alike.max(2)
-            && years.len() < self.rows[index].cells.len()
-            && years.iter().all(|year| (1800..2200).contains(year))
-            && years.is_sorted_by(|a, b| a < b);
-        unlike >= alike || are_years
+        let (cells, (unlike, alike)) = (&self.rows[index].cells, self.compare_with_data(index));
+        let is_gap = |column: usize| self.is_missing(cells[column]) && self.are_typed(self.below(index, column));
+        let numbers: Vec<i64> = cells.iter().filter_map(|&cell| text::parse_int(self.value(cell))).collect();
+        let are_labels = numbers.len() == alike.max(2) && numbers.len() < cells.len();
+        let are_years = numbers.iter().all(|year| (1800..2200).contains(year))
+            && (numbers.is_sorted_by(|a, b| a < b) || numbers.is_sorted_by(|a, b| a - 1 == *b));
+        let are_positions = self.value(cells[0]).is_empty() && numbers.iter().copied().eq(0..cells.len() as i64 - 1);
+        unlike >= alike.max(1)
+            || (alike == 0 && !(1..cells.len()).any(is_gap))
+            || (are_labels && (are_years || are_positions))
     }
 
     fn names_target(&self, index: usize, target: &[Field]) -> bool {

@@ -48,6 +48,8 @@ impl CsvSyntax {
             let fields = if record.len() == 1 { "1 field".into() } else { format!("{} fields", record.len()) };
             let hint = if record.len() < width {
                 "The option null_padding => true fills short rows with NULL, and skip => n passes over the first lines."
+            } else if width == 1 {
+                "If the file has one column, name a delimiter that it lacks, as in delimiter => '\\t'. If its first line is a title, add skip => 1."
             } else {
                 "A value that holds the delimiter needs quotes. The options delimiter, quote and skip overrule the guesses."
             };

@@ -8,8 +8,8 @@ use tuff_types::{Buffer, Column, DataType, Native, Physical, Strings, text};
 
 use super::Syntax;
 use super::cell::Cell;
-use super::guess::is_boolean;
-use super::spelling::{Clock, Digits, Numbers, Spelling};
+use super::guess::{DOUBLE_DIGITS, is_boolean};
+use super::spelling::{Clock, Digits, Numbers, Order, Spelling};
 
 pub struct Converter<'a> {
     pub text: &'a Buffer,
@@ -30,13 +30,12 @@ impl Converter<'_> {
             DataType::BigInt if is_plain => {
                 self.each(cells, |value| text::parse_int(value).filter(|_| !guessed || !is_code(value.trim_ascii())))
             }
-            DataType::Double if is_plain => self.each(cells, |value| {
-                text::parse_float(value).filter(|_| !guessed || !has_leading_zero(value.trim_ascii()))
-            }),
+            DataType::Double if is_plain => self
+                .each(cells, |value| text::parse_float(value).filter(|_| !guessed || suits_double(value.trim_ascii()))),
             DataType::Real | DataType::Double => self.each(cells, |value| {
                 let plain = self.spelling.numbers.to_plain(value.trim_ascii(), &mut scratch)?;
                 let parse = if data_type == DataType::Real { text::parse_real } else { text::parse_float };
-                parse(plain).filter(|_| !guessed || !has_leading_zero(plain))
+                parse(plain).filter(|_| !guessed || suits_double(plain))
             }),
             _ => {
                 let mut parse = |value: &[u8]| self.integer(value.trim_ascii(), &mut scratch);
@@ -56,6 +55,9 @@ impl Converter<'_> {
         let (data_type, Spelling { numbers, order, short_years, .. }) = (self.data_type, self.spelling);
         let (value, as_guessed) = match data_type {
             DataType::Date | DataType::Timestamp | DataType::TimestampTz => {
+                if self.spelling.order_is_open && Order::matters_for(value) {
+                    return None;
+                }
                 match order.and_then(|order| order.to_iso(value, short_years, scratch)) {
                     Some((iso, clock)) => {
                         let expected = match data_type {
@@ -140,6 +142,13 @@ fn with_nulls(strings: Strings, cells: &[Cell]) -> Column {
 #[inline]
 fn has_leading_zero(number: &[u8]) -> bool {
     matches!(number, [b'0', b'0'..=b'9', ..] | [b'-', b'0', b'0'..=b'9', ..])
+}
+
+/// Not a code, nor an integer with more digits than a double keeps.
+#[inline]
+fn suits_double(number: &[u8]) -> bool {
+    let digits = number.strip_prefix(b"-").unwrap_or(number);
+    !has_leading_zero(number) && (digits.len() <= DOUBLE_DIGITS || !digits.iter().all(u8::is_ascii_digit))
 }
 
 #[inline]

@@ -10,7 +10,9 @@ use super::spelling::{Clock, Digits, Numbers, Order, Spelling};
 use crate::file::FileColumn;
 
 /// A double keeps the meaning of this many digits, and programs print no more to pin one down.
-const DOUBLE_DIGITS: usize = 17;
+pub const DOUBLE_DIGITS: usize = 17;
+/// It holds every integer of this many.
+const EXACT_DIGITS: usize = 15;
 
 #[derive(Clone)]
 pub struct Guess {
@@ -176,8 +178,8 @@ impl Guess {
     fn conclude(&self, name: String, file: Conventions) -> (FileColumn, Spelling) {
         let mut column = FileColumn { name, data_type: DataType::Text, refusal: None };
         let numbers = if file.decimal_mark == Some(b',') { Numbers::Comma } else { Numbers::Plain };
-        let mut spelling =
-            Spelling { numbers, order: file.order, short_years: self.short_years, order_matters: self.order_matters };
+        let Guess { short_years, order_matters, .. } = *self;
+        let mut spelling = Spelling { numbers, order: file.order, short_years, order_matters, order_is_open: false };
         let Some((first, line)) = &self.first else {
             return (FileColumn { data_type: DataType::Null, ..column }, spelling);
         };
@@ -195,7 +197,8 @@ impl Guess {
         } else if let Some(possible) = self.dates.iter().position(|&possible| possible) {
             let in_doubt = self.dates[0] && self.dates[1];
             spelling.order = file.order.filter(|_| in_doubt).or(Some(ORDERS[possible]));
-            if in_doubt && self.order_matters && file.order.is_none() {
+            spelling.order_is_open = in_doubt && file.order.is_none();
+            if spelling.order_is_open && order_matters {
                 let hint = "Add the option date_order => 'dmy' or date_order => 'mdy'.";
                 column.refusal = Some(doubt("whether the day or the month comes first", hint));
             }
@@ -235,9 +238,8 @@ impl Guess {
         let most = usize::from(DataType::MAX_PRECISION);
         match digits.scale {
             None if !digits.has_exponent && !self.beyond_bigint => DataType::BigInt,
-            _ if digits.significant <= DOUBLE_DIGITS || (digits.has_exponent && digits.whole <= DOUBLE_DIGITS) => {
-                DataType::Double
-            }
+            _ if digits.has_exponent && digits.significant.min(digits.whole) <= DOUBLE_DIGITS => DataType::Double,
+            _ if digits.significant <= DOUBLE_DIGITS && digits.whole <= EXACT_DIGITS => DataType::Double,
             scale if !digits.has_exponent && digits.whole + scale.unwrap_or(0) <= most => {
                 DataType::decimal(DataType::MAX_PRECISION, scale.unwrap_or(0) as u8)
             }

@@ -27,7 +27,7 @@ use tuff_types::{Column, Result};
 use self::blocks::{Block, Blocks, Fault, Parsed};
 use self::cell::{Cell, Kind};
 use self::convert::Converter;
-use self::spelling::Spelling;
+use self::spelling::{Order, Spelling};
 use self::stream::TextStream;
 use self::survey::Findings;
 use crate::file::{DataFile, Demand, FileColumn, Piece, Pieces, Reading, Summary};
@@ -192,7 +192,10 @@ impl Piece for Records {
         let converter = Converter { text: &self.block.text, syntax: &*self.file.syntax, data_type, spelling, guessed };
         converter.convert(&cells).map_err(|cell| {
             let (value, name) = (shown(cell.of(&self.block.text)), &column.name);
-            let fault = if guessed {
+            let fault = if spelling.order_is_open && Order::matters_for(cell.of(&self.block.text).trim_ascii()) {
+                Fault::new(cell.start(), format!("{value} in column \"{name}\" may have the day or the month first"))
+                    .hint("Add the option date_order => 'dmy' or date_order => 'mdy'.")
+            } else if guessed {
                 Fault::new(
                     cell.start(),
                     format!("{value} does not fit column \"{name}\", which was guessed to be {data_type}"),

@@ -30,6 +30,8 @@ pub struct Spelling {
     pub short_years: bool,
     /// Whether some date that was seen needed the order.
     pub order_matters: bool,
+    /// Whether nothing has shown the order, so that a date that needs it cannot be read.
+    pub order_is_open: bool,
 }
 
 fn split_digits(text: &[u8]) -> (&[u8], &[u8]) {
@@ -127,6 +129,12 @@ impl Clock {
 }
 
 impl Order {
+    /// Whether a date starts with a day and a month that could not be swapped.
+    pub fn matters_for(text: &[u8]) -> bool {
+        let Some((Part::Number(first, 1 | 2), rest)) = Part::split(text) else { return false };
+        matches!(split_mark(rest).and_then(|(_, rest)| Part::split(rest)), Some((Part::Number(second, _), _)) if first != second)
+    }
+
     /// Rewrites a date, and any time after it, as `2024-01-31 10:30`. Does not check that there is such a date.
     pub fn to_iso<'a>(self, text: &'a [u8], short_years: bool, out: &'a mut Vec<u8>) -> Option<(&'a [u8], Clock)> {
         let clock = |rest: &'a [u8]| match rest {

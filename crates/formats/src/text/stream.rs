@@ -204,15 +204,37 @@ fn has_utf8(bytes: &[u8]) -> bool {
     bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii())
 }
 
+/// Whether a byte is one of Windows-1252's signs for money, units or amounts, in the place that it has beside a number.
+fn is_western_sign(text: &[u8], at: usize) -> bool {
+    let byte = |at: usize| text.get(at).copied().unwrap_or(b' ');
+    let (before, after) = (byte(at.wrapping_sub(1)), byte(at + 1));
+    let is_apart = |byte: u8| byte.is_ascii() && !byte.is_ascii_alphabetic();
+    match text[at] {
+        // € £ ¥ ± ¼ ½ ¾
+        0x80 | 0xa3 | 0xa5 | 0xb1 | 0xbc..=0xbe => is_apart(before) && is_apart(after),
+        // ° µ
+        0xb0 | 0xb5 => {
+            after.is_ascii()
+                && (before.is_ascii_digit() || (before == b' ' && byte(at.wrapping_sub(2)).is_ascii_digit()))
+        }
+        // ² ³
+        0xb2 | 0xb3 => before == b'm' && is_apart(after),
+        _ => false,
+    }
+}
+
 /// Any byte is valid Windows-1252, so that is assumed only where the text reads as a language that uses it.
 fn judge(window: &[u8]) -> Result<&'static Encoding> {
     if has_utf8(window) {
         return Ok(UTF_8);
     }
+    // The detector knows letters, and would take `£5` for Polish.
+    let words: Vec<u8> =
+        (0..window.len()).map(|at| if is_western_sign(window, at) { b' ' } else { window[at] }).collect();
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(window, false);
+    detector.feed(&words, false);
     let likeliest = detector.guess(None, Utf8Detection::Deny);
-    if likeliest.decode_without_bom_handling(window).0 == WINDOWS_1252.decode_without_bom_handling(window).0 {
+    if likeliest.decode_without_bom_handling(&words).0 == WINDOWS_1252.decode_without_bom_handling(&words).0 {
         return Ok(WINDOWS_1252);
     }
     let name = likeliest.name();

@@ -82,13 +82,14 @@ fn one_table_saved_in_many_ways() {
 
 #[test]
 fn types_are_guessed_only_where_nothing_is_lost() {
-    let cases: [(&[&str], &str); 14] = [
+    let cases: [(&[&str], &str); 15] = [
         (&["7", "-9223372036854775808"], "bigint / 7 / -9223372036854775808"),
         (&["7", "007"], "text / 7 / 007"),
         (&["+4930123", "+4930124"], "text / +4930123 / +4930124"),
         (&["1", "12345678901234567890"], "numeric(38,0) / 1 / 12345678901234567890"),
         (&["1", "0.30000000000000004", "NaN"], "double precision / 1 / 0.30000000000000004 / NaN"),
         (&["0.1234567890123456789", "2"], "numeric(38,19) / 0.1234567890123456789 / 2.0000000000000000000"),
+        (&["9007199254740993", "0.5"], "numeric(38,1) / 9007199254740993.0 / 0.5"),
         (&["Nan", "Inf"], "text / Nan / Inf"),
         (&["12E345", "1"], "text / 12E345 / 1"),
         (&["1,2", "3"], "text / 1,2 / 3"),
@@ -139,6 +140,51 @@ fn headers() {
     assert_eq!(csv("Report\n\nn\n1\n", &[]), "n bigint\n1");
     assert_eq!(csv("#id,n\nx,1\n", &[]), "#id text|n bigint\nx|1");
     assert_eq!(csv("n\n1\n\n3\n", &[]), "n bigint\n1\nNULL\n3");
+}
+
+#[test]
+fn a_first_row_is_judged_by_the_columns_below_it() {
+    let names = |content: &str| csv(content, &[]).lines().next().unwrap().to_owned();
+    assert_eq!(names("shop,2024-01-01,2024-02-01\na,1,2\n"), "shop text|2024-01-01 bigint|2024-02-01 bigint");
+    assert_eq!(names("land,2021,2020\nx,1,2\n"), "land text|2021 bigint|2020 bigint");
+    assert_eq!(names(",0,1\n0,7,8\n1,9,9\n"), "column1 bigint|0 bigint|1 bigint");
+    assert_eq!(names(",name\n0,x\n"), "column1 bigint|name text");
+    assert_eq!(names("\u{feff}\u{feff}sample,Na\nx,1\n"), "sample text|Na bigint");
+    for first in ["x,,", "x,NA,NA", "x,1,\\N"] {
+        assert_eq!(csv(format!("{first}\ny,1,2\nz,3,4\n"), &[]).lines().count(), 4, "{first} is data");
+    }
+    let doubtful = "Teams,\nname,team\nAnn,red\n";
+    assert_fails(read("t.csv", doubtful, &[]), &["line 1", "title", "skip => 1"]);
+    assert_eq!(csv(doubtful, &[("skip", "1")]), "name text|team text\nAnn|red");
+}
+
+#[test]
+fn one_column_may_hold_other_delimiters() {
+    assert_eq!(csv("tags\na;b\nc\nd;e\nf;g\n", &[]), "tags text\na;b\nc\nd;e\nf;g");
+    assert_fails(read("t.csv", "price\n1,5\n2,25\n", &[]), &["one column", "delimiter => '\\t'"]);
+    assert_eq!(csv("price\n1,5\n2,25\n", &[("delimiter", "\t")]), "price double precision\n1.5\n2.25");
+}
+
+#[test]
+fn a_few_western_letters_or_signs_are_read_and_other_code_pages_are_not() {
+    use encoding_rs::{GBK, SHIFT_JIS, WINDOWS_1250, WINDOWS_1251, WINDOWS_1252};
+    let saved = |encoding: &'static encoding_rs::Encoding, text: &str| {
+        read("t.csv", encoding.encode(&format!("n,s\n1,{text}\n")).0, &[])
+    };
+    for text in ["£5 or £6", "25°C at 5 µm", "12 m³", "± ½", "Genève £9", "it’s 5 €", "España", "Straße"]
+    {
+        assert_eq!(saved(WINDOWS_1252, text).unwrap(), format!("n bigint|s text\n1|{text}"));
+    }
+    let others = [
+        (WINDOWS_1250, "Łódź"),
+        (WINDOWS_1250, "Wrocław"),
+        (WINDOWS_1251, "Москва"),
+        (SHIFT_JIS, "東京"),
+        (GBK, "北京"),
+    ];
+    for (encoding, text) in others {
+        assert_fails(saved(encoding, text), &["encoding =>"]);
+    }
 }
 
 #[test]
@@ -218,6 +264,16 @@ fn a_late_value_widens_its_column_or_fails_with_its_line() {
 }
 
 #[test]
+fn a_late_value_is_not_read_in_a_way_that_the_sample_left_open() {
+    let (desk, filler) = (Desk::with_limit(Bytes::mib(16)), format!("2024-03-15,0.5,{}\n", "x".repeat(2000)));
+    let cases = [("01/02/2024,1,a\n", "date_order"), ("2024-01-02,12345678901234567891,a\n", "sample_size")];
+    for (odd, option) in cases {
+        desk.save("t.csv", ["d,n,s\n", &filler.repeat(600), odd, &filler.repeat(3900)].concat());
+        assert_fails(desk.all(&desk.open("t.csv", &[], &[]).unwrap()), &["line 602", option]);
+    }
+}
+
+#[test]
 fn a_target_gives_the_types_and_shows_the_header() {
     let (desk, target) = (Desk::new(), [Field::new("n", DataType::decimal(5, 2)), Field::new("s", DataType::Text)]);
     let load = |content: &str| {
@@ -238,6 +294,7 @@ fn a_target_gives_the_types_and_shows_the_header() {
     assert_eq!(load("").unwrap(), "");
     assert_fails(load("1,a\n1000,b\n"), &["line 2", "1000", "numeric(5,2)"]);
     assert_fails(load("1,2,3\n"), &["3 columns"]);
+    assert_fails(load("label,n\n1,2\n"), &["no column \"s\"", "\"n\" in another place"]);
 }
 
 /// The file is written here, with every liberty that a writer might take, and spans many blocks.
