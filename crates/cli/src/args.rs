@@ -88,6 +88,11 @@ impl Args {
             clap::Error::raw(ErrorKind::ValueValidation, format!("{error}{hint}\n")).exit()
         });
 
+        if let Some(sql) = line.paths.iter().find(|path| is_sql(path)) {
+            let message = format!("there is no file \"{}\"\nhint:  To run SQL, put -c before it.\n", sql.display());
+            clap::Error::raw(ErrorKind::ValueValidation, message).exit()
+        }
+
         let places = |name| matches.indices_of(name).into_iter().flatten();
         let mut paths = places("paths").zip(line.paths).peekable();
         let database = paths.next_if(|(_, path)| !is_script(path)).map(|(_, path)| path);
@@ -122,6 +127,13 @@ impl CommandLine {
         }
         Ok(options)
     }
+}
+
+/// Other shells take SQL in the place of a path. Here it would become the name of a new database.
+fn is_sql(path: &Path) -> bool {
+    const VERBS: [&str; 7] = ["select ", "with ", "from ", "create table ", "insert into ", "describe ", "explain "];
+    let text = path.to_string_lossy().trim_start().to_lowercase();
+    VERBS.iter().any(|verb| text.starts_with(verb)) && !text.ends_with(".tuff") && !path.exists()
 }
 
 fn is_script(path: &Path) -> bool {

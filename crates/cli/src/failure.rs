@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! error: column "totl" does not exist
-//!   --> report.sql:12:8
+//!   --> report.sql:12
 //! 12 | SELECT totl FROM sale
 //!    |        ^
 //! hint:  Did you mean "total"?
@@ -69,7 +69,8 @@ impl Failure {
         };
         let mut text = format!("{} {}\n", style("error:").for_stderr().red().bold(), printable(message));
         if let Some(place) = place {
-            place.describe(position, &mut text);
+            // The position is in the SQL that a command ran, which the user never saw.
+            place.describe(position.filter(|_| !place.piece.is_command()), &mut text);
         }
         for (label, line) in [("cause:", cause.as_deref()), ("hint: ", hint)] {
             if let Some(line) = line {

@@ -12,7 +12,6 @@ use std::io::{self, IsTerminal};
 use std::process::ExitCode;
 
 use args::{Args, Input};
-use failure::Failure;
 use shell::{Shell, Stop};
 
 const FAILED: u8 = 1;
@@ -23,8 +22,8 @@ fn main() -> ExitCode {
     let args = Args::from_command_line();
     let mut shell = match Shell::new(&args) {
         Ok(shell) => shell,
-        Err(error) => {
-            Failure::from(error).report(None);
+        Err(failure) => {
+            failure.report(None);
             return ExitCode::from(FAILED);
         }
     };

@@ -93,9 +93,10 @@ impl State {
             return;
         };
         let Some(progress) = self.running.as_ref().and_then(Handle::progress) else { return };
+        // The line is not padded, or the `^C` that the terminal echoes would wrap, and the bar could not be cleared.
         let template = match progress.fraction {
-            Some(_) => "{bar:24.cyan} {percent:>3}% {elapsed}  {wide_msg}",
-            None => "{spinner:.cyan} {elapsed}  {wide_msg}",
+            Some(_) => "{bar:24.cyan} {percent:>3}% {elapsed}  {msg}",
+            None => "{spinner:.cyan} {elapsed}  {msg}",
         };
         let bar = self.bar.get_or_insert_with(|| ProgressBar::new(BAR_STEPS).with_elapsed(elapsed));
         bar.set_style(ProgressStyle::with_template(template).expect("a valid template"));

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use tuffdb::{Connection, Database, Options, Piece, Script, Sql, Value};
+use tuffdb::{Connection, Database, ErrorKind, Options, Piece, Script, Sql, Value};
 
 use crate::args::{Args, Input};
 use crate::commands;
@@ -16,6 +16,8 @@ use crate::output::{self, Output, Style};
 
 /// How deeply scripts may `.read` each other: enough for any real use, and an end to one that reads itself.
 const MAX_DEPTH: usize = 32;
+/// The name of the script that standard input holds.
+const STDIN: &str = "<stdin>";
 
 pub struct Shell {
     pub connection: Connection,
@@ -43,7 +45,7 @@ pub enum Stop {
 pub type Flow = Result<(), Stop>;
 
 impl Shell {
-    pub fn new(args: &Args) -> tuffdb::Result<Shell> {
+    pub fn new(args: &Args) -> Result<Shell, Failure> {
         let database = open(args.database.as_deref(), &args.options)?;
         Ok(Shell {
             connection: database.connect(),
@@ -60,7 +62,7 @@ impl Shell {
     }
 
     /// Switches to another database, or stays with this one if that fails.
-    pub fn open(&mut self, path: &Path) -> tuffdb::Result<()> {
+    pub fn open(&mut self, path: &Path) -> Result<(), Failure> {
         let is_open = |open: &Path| path.canonicalize().is_ok_and(|path| path == open);
         if !self.database.path().is_some_and(is_open) {
             self.database = open(Some(path), &self.options)?;
@@ -72,7 +74,7 @@ impl Shell {
     pub fn run_input(&mut self, input: &Input) -> Flow {
         match input {
             Input::Text(text) => self.run_script(None, text.as_bytes()),
-            Input::Stdin => self.run_script(Some("<stdin>"), io::stdin()),
+            Input::Stdin => self.run_script(Some(STDIN), io::stdin()),
             Input::File(path) => self.run_file(path).unwrap_or_else(|failure| self.fail(failure, None)),
         }
     }
@@ -106,6 +108,11 @@ impl Shell {
         let began = Instant::now();
         let done = match piece.is_command() {
             true => commands::run(self, piece.text()),
+            // It would take whatever part of the script has not been read yet for its rows.
+            false if script == Some(STDIN) && copies_from_stdin(piece.text()) => Err(Failure::with_hint(
+                "COPY cannot read standard input, because the script does",
+                "Put the rows in a file, or give the statement with -c.",
+            )),
             false => self.print_query(piece, &[]).map(Ok),
         };
         let elapsed = began.elapsed();
@@ -138,9 +145,24 @@ impl Shell {
     }
 }
 
-fn open(path: Option<&Path>, options: &Options) -> tuffdb::Result<Database> {
-    match path {
-        Some(path) => Database::open(path, options.clone()),
-        None => Database::temporary(options.clone()),
-    }
+fn open(path: Option<&Path>, options: &Options) -> Result<Database, Failure> {
+    const DATA: [&str; 8] = ["csv", "tsv", "json", "jsonl", "ndjson", "parquet", "gz", "zst"];
+    let Some(path) = path.filter(|&path| path != ":memory:") else { return Ok(Database::temporary(options.clone())?) };
+    let is_data = path.extension().is_some_and(|it| DATA.iter().any(|data| it.eq_ignore_ascii_case(data)));
+    Database::open(path, options.clone()).map_err(|error| match error.kind() {
+        ErrorKind::Corrupt if is_data => {
+            Failure::with_hint(error.message(), format!("To query it as a table: SELECT * FROM '{}'", path.display()))
+        }
+        _ => error.into(),
+    })
+}
+
+/// Whether a statement is `COPY ... FROM STDIN`.
+fn copies_from_stdin(sql: &str) -> bool {
+    let mut words = sql.split(|c: char| c.is_whitespace() || c == '(').filter(|word| !word.is_empty());
+    words.next().is_some_and(|word| word.eq_ignore_ascii_case("copy"))
+        && words
+            .skip_while(|word| !word.eq_ignore_ascii_case("from"))
+            .nth(1)
+            .is_some_and(|it| it.eq_ignore_ascii_case("stdin"))
 }

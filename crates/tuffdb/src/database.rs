@@ -39,7 +39,7 @@ pub(crate) struct Shared {
     pub defaults: Settings,
     pub read_only: bool,
     pub connections: AtomicUsize,
-    path: Option<PathBuf>,
+    pub path: Option<PathBuf>,
     spills: Mutex<Vec<Weak<SpillSpace>>>,
 }
 

@@ -16,7 +16,7 @@ use super::{Printer, Style, printable};
 
 /// The most that is held back to choose the widths by.
 const SAMPLE_ROWS: usize = 1000;
-const SAMPLE_BYTES: usize = 1 << 20;
+const SAMPLE_BYTES: usize = 512 << 10;
 /// Off a terminal, one huge value must not pad every other row to its own width.
 const WIDEST_PADDING: usize = 200;
 /// Rather than squeeze columns narrower than this, the last ones are left out.
@@ -148,7 +148,7 @@ impl Printer for Table {
                 }
             }
             _ => {
-                self.head_bytes += cells.iter().flatten().map(|text| size_of::<String>() + text.len()).sum::<usize>();
+                self.head_bytes += size_of_val(&cells[..]) + cells.iter().flatten().map(String::len).sum::<usize>();
                 self.head.push(cells);
             }
         }

@@ -24,7 +24,7 @@ pub fn run(shell: &mut Shell) -> Flow {
     shell.monitor.set_interactive();
     let version = env!("CARGO_PKG_VERSION");
     let place = shell.database.path().map_or("a temporary database".into(), |path| path.to_string_lossy());
-    println!("Tuff {version}, on {place}. End statements with a semicolon; .help lists the commands.");
+    println!("Tuff {version}, on {place}.\nEnd statements with a semicolon; .help lists the commands.");
     let ended = converse(shell);
     // An error that was seen and dealt with at the prompt is not a failure of the program.
     shell.failed = false;
@@ -52,9 +52,18 @@ fn converse(shell: &mut Shell) -> rustyline::Result<()> {
         };
         history.as_ref().inspect(|path| _ = editor.append_history(path));
         shell.monitor.take_interrupt();
-        if let Err(Stop::Quit) = shell.run_script(None, entry.as_bytes()) {
+        if let Err(Stop::Quit) = shell.run_script(None, meant_command(&entry).unwrap_or(&entry).as_bytes()) {
             return Ok(());
         }
+    }
+}
+
+/// What newcomers type to get help or to get out, none of which can begin a statement.
+fn meant_command(entry: &str) -> Option<&'static str> {
+    match entry.trim().trim_end_matches(';').to_ascii_lowercase().as_str() {
+        "help" => Some(".help"),
+        "exit" | "quit" => Some(".quit"),
+        _ => None,
     }
 }
 
@@ -76,7 +85,7 @@ impl Hinter for Assistant {
 
 impl Validator for Assistant {
     fn validate(&self, context: &mut ValidationContext) -> rustyline::Result<ValidationResult> {
-        let complete = Script::is_complete(context.input());
+        let complete = Script::is_complete(context.input()) || meant_command(context.input()).is_some();
         Ok(if complete { ValidationResult::Valid(None) } else { ValidationResult::Incomplete })
     }
 }

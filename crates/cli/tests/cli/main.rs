@@ -4,6 +4,7 @@
 
 mod formats;
 mod killed;
+mod mistakes;
 mod process;
 mod repl;
 mod scripts;

@@ -101,6 +101,7 @@ fn a_session_with_several_lines_completion_and_an_interrupt() {
 
     terminal.ask("crea\t table yields AS\rSELECT * FROM 'harv\t'\r;\r", "CREATE TABLE");
     terminal.ask("SELECT sum(tonn\t) AS total FROM yi\t;\r", "│    42 │");
+    terminal.ask(" help\r", "list these commands");
     terminal.ask(&format!("SELECT 'abandoned{CTRL_C}"), "\n");
 
     terminal.press("SELECT max(i % 7) FROM generate_series(1, 1000000000000000) AS s(i);\r");

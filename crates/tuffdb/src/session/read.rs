@@ -18,6 +18,11 @@ impl Session {
         let snapshot = self.transaction.snapshot(&self.shared.store)?;
         let workspace = self.workspace(&request.progress)?;
         let planned = self.plan(&request, &snapshot, &workspace)?;
+        if let (Statement::CopyTo { file, .. }, Some(database)) = (&planned.statement, &self.shared.path)
+            && file_spec(file).place().canonicalize().is_ok_and(|path| path == *database)
+        {
+            return Err(Error::invalid(format!("COPY would overwrite the open database, \"{}\"", database.display())));
+        }
         let context = Context { workspace, parameters: planned.values(request.arguments)?, snapshot: Some(snapshot) };
         stack::with_room(planned.length, || run(planned, context))
     }
