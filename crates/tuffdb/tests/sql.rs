@@ -40,7 +40,7 @@ fn main() -> ExitCode {
     assert!(!files.is_empty(), "no tests in {}", root.display());
     let mut trials = Vec::new();
     for &(replay, settings) in REPLAYS {
-        for file in files.iter().cloned() {
+        for file in files.clone() {
             let name = format!("{replay}::{}", file.strip_prefix(&root).unwrap().display());
             trials.push(Trial::test(name, move || run_file(&file, replay, settings)));
         }

@@ -63,7 +63,8 @@ pub struct Policy {
 impl Policy {
     /// The tasks for the pairs that one pass spilled, out of `rows` build rows. The longest comes last.
     pub fn tasks(self, spec: &JoinSpec, mut pairs: Vec<Pair>, rows: usize) -> Vec<Task> {
-        let was_split = pairs.len() > 1;
+        // The first pass may have had one partition only because it expected few rows.
+        let was_split = pairs.len() > 1 || pairs.iter().any(|pair| pair.level > 1);
         pairs.retain(|pair| pair.gives_rows(spec));
         if self.algorithm == JoinAlgorithm::GraceHash {
             pairs = self.tune(pairs);

@@ -3,6 +3,7 @@
 //! An operator claims its share when it starts to fill, and holds it until its last row is out. So a join is live with
 //! its build side's last pipeline, then with everything under its probe side, and with whatever consumes its rows.
 //! Each node is given the demands of those that claim after it; the executor divides by the same rule as they do.
+//! Most have claimed once their subtree is open. Those under a union or a recursion start only while its rows are read.
 
 use tuff_types::Bytes;
 
@@ -11,8 +12,8 @@ use crate::cost::memory::share;
 use crate::cost::{self, partition::FUDGE};
 use crate::{AggregateAlgorithm, JoinAlgorithm, Options};
 
-/// Even an operator that expects next to nothing asks for this, as the estimate may be wrong.
-const LEAST_DEMAND: Bytes = Bytes::kib(128);
+/// Even an operator that expects next to nothing asks for one part in this many, as the estimate may be wrong.
+const LEAST_PART: usize = 48;
 /// The readers of a file hold a page or more of each column.
 const FILE_READERS: Bytes = Bytes::mib(32);
 
@@ -21,12 +22,34 @@ pub(super) fn divide(root: &mut Node, options: &Options) {
     assign(root, options.memory, options);
 }
 
-/// The demands of a subtree's operators: those that stay live while its rows are read, and those that are live at its
-/// hungriest moment.
+/// The demands of a subtree's operators.
 #[derive(Clone, Default)]
 struct Live {
+    /// Of those that stay live while its rows are read.
     streaming: Vec<Bytes>,
+    /// Of those that are live at its hungriest moment.
     peak: Vec<Bytes>,
+    /// Of those that have yet to claim when it is open.
+    deferred: Vec<Bytes>,
+}
+
+impl Live {
+    fn combine(self, other: Live, by: fn(Vec<Bytes>, Vec<Bytes>) -> Vec<Bytes>) -> Live {
+        Live {
+            streaming: by(self.streaming, other.streaming),
+            peak: by(self.peak, other.peak),
+            deferred: by(self.deferred, other.deferred),
+        }
+    }
+}
+
+fn both(a: Vec<Bytes>, b: Vec<Bytes>) -> Vec<Bytes> {
+    [a, b].concat()
+}
+
+/// Whether child number `at` is opened only when the node's rows are being read.
+fn is_deferred(node: &Node, at: usize) -> bool {
+    matches!((&node.operation, at), (Operation::Union, _) | (Operation::Recursive { .. }, 1..))
 }
 
 /// What the node could use, if it keeps anything.
@@ -50,7 +73,7 @@ fn own_demand(node: &Node, options: &Options) -> Option<Bytes> {
         _ => return None,
     };
     // No operator gets more than the whole, so larger demands are all alike.
-    Some(Bytes((bytes * FUDGE) as usize).clamp(LEAST_DEMAND.min(options.memory), options.memory))
+    Some(Bytes((bytes * FUDGE) as usize).clamp(Bytes(options.memory.0 / LEAST_PART), options.memory))
 }
 
 fn larger(a: Vec<Bytes>, b: Vec<Bytes>) -> Vec<Bytes> {
@@ -73,14 +96,15 @@ fn roles(node: &Node) -> (Vec<usize>, Vec<usize>) {
     }
 }
 
-/// `above` are the demands of those that will claim while this subtree's rows are read.
+/// `above` are the demands of those that claim once this subtree is open.
 fn demand(node: &mut Node, above: &[Bytes], options: &Options) -> Live {
     let own: Vec<Bytes> = own_demand(node, options).into_iter().collect();
     let (consumed, streamed) = roles(node);
-    let mut live = Live { streaming: own.clone(), peak: own.clone() };
+    let (mut peak, mut while_filling) = (own.clone(), Vec::new());
     for at in &consumed {
         let child = demand(&mut node.children[*at], &own, options);
-        live.peak = larger(larger(live.peak, child.peak), [own.clone(), child.streaming].concat());
+        peak = larger(larger(peak, child.peak), both(own.clone(), child.streaming));
+        while_filling = larger(while_filling, child.deferred);
     }
 
     // A node that consumes nothing claims after its children have opened, unless it runs them anew for each round.
@@ -90,13 +114,12 @@ fn demand(node: &mut Node, above: &[Bytes], options: &Options) -> Live {
     for &at in streamed.iter().rev() {
         let later =
             [above, if claims_first { &[] } else { &own }, if side_by_side { &below.peak } else { &[] }].concat();
-        let child = demand(&mut node.children[at], &later, options);
-        below = match side_by_side {
-            true => {
-                Live { streaming: [below.streaming, child.streaming].concat(), peak: [below.peak, child.peak].concat() }
-            }
-            false => Live { streaming: larger(below.streaming, child.streaming), peak: larger(below.peak, child.peak) },
-        };
+        let deferred = is_deferred(node, at);
+        let mut child = demand(&mut node.children[at], if deferred { &[] } else { &later }, options);
+        if deferred {
+            child.deferred = child.peak.clone();
+        }
+        below = below.combine(child, if side_by_side { both } else { larger });
     }
     if matches!(node.operation, Operation::Team(_)) {
         demand(&mut node.children[0], &[], options);
@@ -104,11 +127,12 @@ fn demand(node: &mut Node, above: &[Bytes], options: &Options) -> Live {
 
     node.demand.own = own.first().copied().unwrap_or_default();
     node.demand.later = match claims_first {
-        _ if own.is_empty() => Vec::new(),
-        true => larger([above, &below.streaming].concat(), below.peak.clone()),
-        false => above.to_vec(),
+        true => larger(larger([above, &below.streaming].concat(), below.peak.clone()), while_filling),
+        false if own.is_empty() && !is_deferred(node, 0) => Vec::new(),
+        false if own.is_empty() => above.to_vec(),
+        false => [above, &below.deferred].concat(),
     };
-    Live { streaming: [live.streaming, below.streaming].concat(), peak: larger(live.peak, [own, below.peak].concat()) }
+    Live { streaming: both(own.clone(), below.streaming), peak: larger(peak, both(own, below.peak)), ..below }
 }
 
 /// Plays the claims through with the estimates. Gives what the subtree holds while its rows are read.
@@ -119,7 +143,12 @@ fn assign(node: &mut Node, available: Bytes, options: &Options) -> Bytes {
     if consumed.is_empty() {
         for at in streamed.iter().copied() {
             let side_by_side = matches!(node.operation, Operation::Join(_));
-            let child = assign(&mut node.children[at], if side_by_side { less(held) } else { available }, options);
+            let left = match is_deferred(node, at) {
+                true => share(available, available, &node.demand.later),
+                false if side_by_side => less(held),
+                false => available,
+            };
+            let child = assign(&mut node.children[at], left, options);
             held = if side_by_side { held + child } else { held.max(child) };
         }
     }

@@ -55,7 +55,8 @@ fn sql(kind: &str, on: &str) -> String {
 }
 
 fn any(tests: impl Iterator<Item = Option<bool>>) -> Option<bool> {
-    tests.fold(Some(false), |so_far, test| and(so_far.map(|b| !b), test.map(|b| !b)).map(|b| !b))
+    let not = |test: Option<bool>| test.map(|passed| !passed);
+    not(tests.map(not).reduce(and).unwrap_or(Some(true)))
 }
 
 /// `None` where the query must fail. `partners` gives the rows of `right` that a left row matches.
