@@ -2,8 +2,10 @@
 //!
 //! A general allocator keeps freed memory as it sees fit, so a limit on what is allocated would not be a limit on what
 //! is resident. Here `used + idle <= limit` always holds: freed pages wait as idle runs, which saves faulting them in
-//! again, and are unmapped as soon as anything else needs the room.
+//! again, and are unmapped as soon as anything else needs the room. Grants are for memory on the heap; when they end,
+//! the allocator is told to give that back before its room is used again.
 
+use std::cell::Cell;
 use std::ops::Range;
 use std::ptr;
 use std::sync::Arc;
@@ -17,6 +19,15 @@ use crate::free_runs::FreeRuns;
 /// With room to spare, memory is mapped in whole huge pages, which are far cheaper to fault in and to address.
 const HUGE_PAGE: usize = 2 << 20;
 
+/// This much freed heap may stay resident beyond the limit, since giving it back takes a while.
+const LOOSE_HEAP: usize = 2 << 20;
+
+thread_local! {
+    /// The part of `loose` that this thread freed. An allocator has a heap for each thread, so only that part can be
+    /// expected to serve its next grant.
+    static FREED_HERE: Cell<usize> = const { Cell::new(0) };
+}
+
 #[derive(Debug)]
 pub(crate) struct Arena {
     pub limit: AtomicUsize,
@@ -24,6 +35,8 @@ pub(crate) struct Arena {
     used: AtomicUsize,
     peak: AtomicUsize,
     idle: Mutex<FreeRuns>,
+    /// Heap that was granted and freed, and may still be resident. Written under the lock of `idle`.
+    loose: AtomicUsize,
     /// The operating system's page size, which may be larger than ours.
     grain: usize,
 }
@@ -40,7 +53,8 @@ impl Arena {
     pub fn new(limit: usize) -> Arc<Arena> {
         // SAFETY: `sysconf` only reads a constant of the system.
         let grain = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
-        Arc::new(Arena { limit: limit.into(), used: 0.into(), peak: 0.into(), idle: Mutex::default(), grain })
+        let (used, peak, idle, loose) = Default::default();
+        Arc::new(Arena { limit: limit.into(), used, peak, idle, loose, grain })
     }
 
     pub fn used(&self) -> usize {
@@ -53,12 +67,18 @@ impl Arena {
 
     /// Accounts for memory allocated elsewhere, unless that would pass the limit.
     pub fn charge(&self, bytes: usize) -> bool {
-        self.admit(&mut self.idle.lock(), bytes)
+        let mut idle = self.idle.lock();
+        let reused = bytes.min(FREED_HERE.get()).min(self.loose.load(Relaxed));
+        FREED_HERE.set(FREED_HERE.get() - reused);
+        self.loose.fetch_sub(reused, Relaxed);
+        self.admit(&mut idle, bytes)
     }
 
     pub fn refund(&self, bytes: usize) {
         let _lock = self.idle.lock();
         self.used.fetch_sub(bytes, Relaxed);
+        self.loose.fetch_add(bytes, Relaxed);
+        FREED_HERE.set(FREED_HERE.get().saturating_add(bytes));
     }
 
     /// Takes idle memory only. A caller that could evict tries this first, as mapping anew costs a fault a page.
@@ -77,7 +97,7 @@ impl Arena {
             return None;
         }
         let held = self.used() + idle.total() as usize;
-        let huge = held >= HUGE_PAGE && held + 4 * HUGE_PAGE <= self.limit.load(Relaxed);
+        let huge = held >= HUGE_PAGE && held + 4 * HUGE_PAGE <= self.limit.load(Relaxed) / 16 * 15;
         let Some(mapped) = (if huge { map_huge(len) } else { map(len) }) else {
             self.used.fetch_sub(len, Relaxed);
             return None;
@@ -91,7 +111,14 @@ impl Arena {
     }
 
     fn admit(&self, idle: &mut FreeRuns, bytes: usize) -> bool {
-        let Some(room) = self.limit.load(Relaxed).checked_sub(self.used().saturating_add(bytes)) else { return false };
+        let limit = self.limit.load(Relaxed);
+        let Some(room) = limit.checked_sub(self.used().saturating_add(bytes)) else { return false };
+        // The batches between operators have no grants, so what is only kept for reuse leaves a sixteenth for them.
+        let room = room.saturating_sub(limit / 16);
+        if self.loose.load(Relaxed) > LOOSE_HEAP + room.saturating_sub(idle.total() as usize) {
+            release_heap();
+            self.loose.store(0, Relaxed);
+        }
         self.trim(idle, room);
         self.count(bytes);
         true
@@ -114,6 +141,15 @@ impl Arena {
 impl Drop for Arena {
     fn drop(&mut self) {
         self.trim(&mut self.idle.lock(), 0);
+    }
+}
+
+/// Other allocators than glibc's return large blocks to the system by themselves.
+fn release_heap() {
+    // SAFETY: it only gives back pages that no allocation uses.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    unsafe {
+        libc::malloc_trim(0);
     }
 }
 

@@ -107,7 +107,7 @@ impl Pool {
             if let Some(extent) = self.arena.reuse(bytes) {
                 return Ok(extent);
             }
-            if self.arena.used().saturating_add(bytes) <= limit - limit / 16 || !self.cache.evict() {
+            if self.arena.used().saturating_add(bytes) <= limit - limit / 8 || !self.cache.evict() {
                 return self.make_room(bytes, what, || self.arena.map(bytes));
             }
         }

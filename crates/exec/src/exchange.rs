@@ -3,7 +3,7 @@
 //! Each worker fills a queue of its own. The morsels of one worker ascend, so the next rows in table order are always
 //! with the worker that is furthest behind.
 //!
-//! Memory: the queues together hold a sixteenth of the limit.
+//! Memory: the queues of all exchanges share a sixteenth of the limit. One that finds that taken starts no threads.
 
 use std::collections::VecDeque;
 use std::panic::resume_unwind;
@@ -11,11 +11,12 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 
 use parking_lot::{Condvar, Mutex};
-use tuff_buffer::Workspace;
+use tuff_buffer::Grant;
 use tuff_types::{Batch, Bytes, Error, Progress, Result};
 
 use crate::operator::{BoxedOperator, Operator, detach};
 use crate::parallel::{copies, thread_error, worker_thread};
+use crate::site::Scope;
 
 /// More than this for a worker to run ahead gains nothing.
 const LONGEST_QUEUE: Bytes = Bytes::mib(8);
@@ -23,14 +24,14 @@ const LONGEST_QUEUE: Bytes = Bytes::mib(8);
 pub struct Exchange {
     /// Stays here if it cannot be forked.
     input: BoxedOperator,
-    workspace: Workspace,
-    threads: usize,
+    scope: Arc<Scope>,
     running: Option<Running>,
 }
 
 struct Running {
     shared: Arc<Shared>,
     workers: Vec<JoinHandle<()>>,
+    _queues: Grant,
 }
 
 struct Shared {
@@ -56,25 +57,29 @@ struct Lane {
 }
 
 impl Exchange {
-    pub fn new(input: BoxedOperator, workspace: &Workspace, threads: usize) -> Exchange {
-        Exchange { input, workspace: workspace.clone(), threads, running: None }
+    pub fn new(input: BoxedOperator, scope: &Arc<Scope>) -> Exchange {
+        Exchange { input, scope: scope.clone(), running: None }
     }
 }
 
 impl Operator for Exchange {
     fn open(&mut self) -> Result<()> {
         self.input.open()?;
-        let mut inputs = copies(detach(&mut self.input), self.threads);
+        let Scope { workspace, threads, queues, .. } = &*self.scope;
+        // A worker has a batch in hand, beside at least one in its queue.
+        let (room, batch) = (queues.room().0, workspace.batch_size().bytes);
+        let mut inputs = copies(detach(&mut self.input), (room / (2 * batch)).min(*threads));
         if inputs.len() == 1 {
             self.input = inputs.remove(0);
             return Ok(());
         }
         let state = State { lanes: inputs.iter().map(|_| Lane::default()).collect(), error: None, stopped: false };
-        let queue_bytes = (self.workspace.limit().0 / 16 / inputs.len()).min(LONGEST_QUEUE.0);
-        let shared = Arc::new(Shared { state: Mutex::new(state), changed: Condvar::new(), queue_bytes });
-        let running = self.running.insert(Running { shared: shared.clone(), workers: Vec::new() });
+        let each = (room / 2 / inputs.len()).clamp(2 * batch, LONGEST_QUEUE.0);
+        let grant = queues.grant(each * inputs.len(), "the batches between threads")?;
+        let shared = Arc::new(Shared { state: Mutex::new(state), changed: Condvar::new(), queue_bytes: each - batch });
+        let running = self.running.insert(Running { shared: shared.clone(), workers: Vec::new(), _queues: grant });
         for (lane, input) in inputs.into_iter().enumerate() {
-            let (worker, progress) = (Worker { shared: shared.clone(), lane }, self.workspace.progress().clone());
+            let (worker, progress) = (Worker { shared: shared.clone(), lane }, workspace.progress().clone());
             running.workers.push(worker_thread().spawn(move || worker.run(input, &progress)).map_err(thread_error)?);
         }
         Ok(())

@@ -23,6 +23,7 @@ mod rows;
 mod site;
 mod sort;
 mod team;
+mod turns;
 mod window;
 
 pub use context::Context;

@@ -21,7 +21,7 @@ pub trait Operator: Send {
     /// Another copy of an operator that is open but not yet read. Between them the copies give each row once. Each
     /// must be read to its end or closed, since one may wait for another.
     ///
-    /// `None` if the order of the rows matters, or they are too few to be worth a thread.
+    /// `None` if the operator is sequential by nature, or its rows are too few to be worth a thread.
     fn fork(&mut self) -> Option<BoxedOperator> {
         None
     }

@@ -72,9 +72,13 @@ impl Running {
         }
         let keys: Vec<Column> =
             types.iter().enumerate().map(|(at, &data_type)| batch.column(at).keys(data_type)).collect();
-        let mut next = table.len() as u32;
+        // New keys are numbered from the old length on, though not always in the order of their rows.
+        let (known, mut given) = (table.len(), vec![false; batch.len()]);
         let numbers = table.numbers(&keys, batch.len());
-        let is_first = |row: &u32| (numbers[*row as usize] == next).then(|| next += 1).is_some();
+        let is_first = |row: &u32| {
+            let new = (numbers[*row as usize] as usize).checked_sub(known);
+            new.is_some_and(|new| !std::mem::replace(&mut given[new], true))
+        };
         Ok(Some(batch.select((0..batch.len() as u32).filter(is_first).collect())))
     }
 }

@@ -20,6 +20,8 @@ pub struct Scope {
     pub threads: usize,
     /// The part of the estimated rows that this tree sees.
     pub scale: f64,
+    /// For the batches that wait in exchanges.
+    pub queues: Budget,
     budget: Budget,
     /// The shares of the operators that are live.
     claimed: AtomicUsize,
@@ -28,8 +30,9 @@ pub struct Scope {
 impl Scope {
     pub fn new(workspace: &Workspace, options: &Options) -> Arc<Scope> {
         let (threads, budget) = (workspace.threads().min(options.threads), workspace.memory().clone());
+        let queues = budget.part(Bytes(workspace.limit().0 / 16));
         let (workspace, options) = (workspace.clone(), options.clone());
-        Arc::new(Scope { workspace, options, threads, scale: 1.0, budget, claimed: 0.into() })
+        Arc::new(Scope { workspace, options, threads, scale: 1.0, queues, budget, claimed: 0.into() })
     }
 
     fn free(&self) -> Bytes {
@@ -38,8 +41,8 @@ impl Scope {
 
     /// For one worker to run a plan of its own, on `scale` of the rows.
     pub fn part(&self, budget: Budget, scale: f64) -> Arc<Scope> {
-        let (workspace, options) = (self.workspace.clone(), self.options.clone());
-        Arc::new(Scope { workspace, options, threads: 1, scale: self.scale * scale, budget, claimed: 0.into() })
+        let (workspace, options, queues) = (self.workspace.clone(), self.options.clone(), self.queues.clone());
+        Arc::new(Scope { workspace, options, threads: 1, scale: self.scale * scale, queues, budget, claimed: 0.into() })
     }
 }
 

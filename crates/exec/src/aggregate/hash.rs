@@ -185,8 +185,14 @@ impl Collector {
     }
 }
 
-/// A partition, with how often its groups have been partitioned.
-type Task = (Run, u32);
+/// A partition that is yet to be grouped.
+struct Task {
+    run: Run,
+    /// How many groups it is thought to hold.
+    groups: f64,
+    /// How often they have been partitioned.
+    level: u32,
+}
 
 struct Shared {
     aggregation: Arc<Aggregation>,
@@ -254,7 +260,7 @@ impl Operator for HashAggregate {
             }
         }
         let shared = Arc::new(Shared { aggregation, expected, buffers, tasks: Mutex::default(), claim });
-        let table = shared.conclude(collectors, force_spill, 0)?;
+        let table = shared.conclude(collectors, &shared.expected, force_spill, 0)?;
         if table.is_some() {
             shared.claim.settle(0);
         }
@@ -272,11 +278,11 @@ impl Operator for HashAggregate {
         }
         *table = None;
         let task = shared.tasks.lock().pop();
-        let Some((run, level)) = task else {
+        let Some(task) = task else {
             self.close();
             return Ok(None);
         };
-        *table = shared.group_partition(run, level)?;
+        *table = shared.group_partition(task)?;
         Ok(nothing_yet())
     }
 
@@ -304,12 +310,20 @@ fn is_quick_to_merge(collectors: &[Collector]) -> bool {
 
 impl Shared {
     /// Gives the one table that has all groups, or else queues the partitions as tasks.
-    fn conclude(&self, mut collectors: Vec<Collector>, force_spill: bool, level: u32) -> Result<Option<Finished>> {
+    fn conclude(
+        &self,
+        mut collectors: Vec<Collector>,
+        expected: &Grouping,
+        force_spill: bool,
+        level: u32,
+    ) -> Result<Option<Finished>> {
         if let ([only], false) = (collectors.as_mut_slice(), force_spill)
             && only.overflow.is_none()
         {
             return Ok(only.take_table());
         }
+        // If the groups were expected to fit, nothing is known of their number any more.
+        let was_foreseen = expected.groups.rows > collectors[0].size.groups as f64;
         let overflows = each(collectors, |mut collector| collector.empty_table().map(|()| collector.overflow))?;
         let mut runs = Partitioner::finish_all(overflows.into_iter().flatten())?;
         // Those in memory go first, since they hold what the others will need.
@@ -317,13 +331,15 @@ impl Shared {
         if runs.first().is_some_and(Run::is_spilled) {
             self.claim.site.reached_level(level + 1);
         }
-        self.tasks.lock().extend(runs.into_iter().filter(|run| !run.is_empty()).map(|run| (run, level + 1)));
+        let groups = if was_foreseen { expected.groups.rows / runs.len() as f64 } else { f64::INFINITY };
+        runs.retain(|run| !run.is_empty());
+        self.tasks.lock().extend(runs.into_iter().map(|run| Task { run, groups, level: level + 1 }));
         Ok(None)
     }
 
-    fn group_partition(&self, run: Run, level: u32) -> Result<Option<Finished>> {
+    fn group_partition(&self, Task { run, groups, level }: Task) -> Result<Option<Finished>> {
         let (buffers, store) = (self.buffers.alone(), self.claim.store(self.buffers));
-        let expected = self.expected.of_partial(run.size());
+        let expected = self.expected.of_partial(run.size(), groups);
         let mut size = expected.table_size(buffers);
         if level >= DEEPEST_LEVEL {
             size = TableSize { groups: run.rows() + 1, bytes: run.footprint(size.bytes / size.groups), ..size };
@@ -334,6 +350,6 @@ impl Shared {
         while let Some(batch) = rows.next()? {
             collector.push(&batch, Form::Partial)?;
         }
-        self.conclude(vec![collector], false, level)
+        self.conclude(vec![collector], &expected, false, level)
     }
 }

@@ -1,4 +1,4 @@
-//! A hash table that numbers distinct keys, in the order they first come.
+//! A hash table that numbers distinct keys, from 0 up and without gaps.
 //!
 //! A slot holds half of a key's hash and its number; the keys themselves are kept in columns. A batch is looked up in
 //! two steps: each row takes the first slot with its half hash, and then whole columns are compared at once. The rare

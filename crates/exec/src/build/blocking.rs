@@ -49,8 +49,12 @@ impl Builder {
         let mut calls = aggregate.calls.clone();
         calls.iter_mut().flat_map(|call| call.exprs_mut()).for_each(|expr| *expr = self.over(input, expr));
         let (aggregation, expected) = (Aggregation::new(keys.collect(), calls), aggregate.expected.clone());
+        let rows = || match aggregate.calls.iter().any(|call| call.function.depends_on_order()) {
+            true => self.keeping_order(input),
+            false => self.build(input),
+        };
         if aggregate.algorithm == AggregateAlgorithm::Hash {
-            return Ok(Box::new(HashAggregate::new(self.build(input)?, aggregation, expected, site)));
+            return Ok(Box::new(HashAggregate::new(rows()?, aggregation, expected, site)));
         }
         if expected.sorted {
             return Ok(Box::new(StreamAggregate::new(self.gathered(input)?, aggregation, Form::Plain, site)));
@@ -69,7 +73,7 @@ impl Builder {
             expected: Input { rows: expected.rows, ..expected.groups },
             sizing: Box::new(move |room| (RunGeneration::MemorySort, expected.best(AggregateAlgorithm::Sort, room).0)),
         };
-        let sorted = Box::new(Sort::new(self.stepping(input, AsPartial(aggregation.clone()))?, spec, site.clone()));
+        let sorted = Box::new(Sort::new(self.stepping(rows()?, AsPartial(aggregation.clone())), spec, site.clone()));
         Ok(Box::new(StreamAggregate::new(sorted, aggregation, Form::Partial, site)))
     }
 

@@ -12,6 +12,7 @@ use tuff_expr::scan::ScanRequest;
 use tuff_expr::sieve::Sieve;
 use tuff_expr::{ColumnId, Expr, WindowCall};
 use tuff_optimizer::physical::{self, Node, Operation, SieveId};
+use tuff_optimizer::{AggregateAlgorithm, JoinAlgorithm};
 use tuff_plan::CteId;
 use tuff_types::{Batch, Error, Result};
 
@@ -23,9 +24,10 @@ use crate::ops::{Filter, Limit, Pick, Project, Scan, Series, Step, Stepper, Unio
 use crate::profile::Profiled;
 use crate::rows::Layout;
 use crate::site::{Metrics, Scope, Site};
+use crate::turns::Turns;
 use crate::window::{Window, WindowSpec};
 
-/// A union that reads fewer rows is done sooner than a thread starts, and so keeps the order of its inputs too.
+/// Fewer rows are done sooner than a thread starts. So a small union also keeps the order of its inputs.
 const ROWS_WORTH_A_THREAD: f64 = 20_000.0;
 
 #[derive(Clone)]
@@ -57,6 +59,27 @@ fn rows_read(node: &Node) -> f64 {
     match &node.operation {
         Operation::Scan(scan) => scan.table.rows().0,
         _ => node.children.iter().map(rows_read).sum::<f64>().max(node.size.rows),
+    }
+}
+
+fn has_order(node: &Node) -> bool {
+    match &node.operation {
+        Operation::Sort(_) | Operation::Window(_) => true,
+        Operation::Filter(_) | Operation::Project(_) | Operation::Series(_) => {
+            node.ordered || has_order(&node.children[0])
+        }
+        Operation::With(_) => node.ordered || has_order(&node.children[1]),
+        _ => node.ordered,
+    }
+}
+
+/// Whether the node's operator gives its rows on one thread only.
+fn is_sequential(node: &Node) -> bool {
+    match &node.operation {
+        Operation::Sort(_) | Operation::Window(_) => true,
+        Operation::Join(join) => join.algorithm == JoinAlgorithm::SortMerge,
+        Operation::Aggregate(aggregate) => aggregate.algorithm == AggregateAlgorithm::Sort,
+        _ => false,
     }
 }
 
@@ -109,19 +132,27 @@ impl Builder {
         if self.scope.threads == 1 {
             return Ok(input);
         }
-        Ok(Box::new(Exchange::new(input, &self.scope.workspace, self.scope.threads)))
+        Ok(Box::new(Exchange::new(input, &self.scope)))
     }
 
-    fn stepping(&self, input: &Node, step: impl Step + 'static) -> Result<BoxedOperator> {
-        Ok(Box::new(Stepper::new(self.build(input)?, Arc::new(step), self.scope.workspace.batch_size())))
+    /// For a consumer that would mix the copies of its input, where an order that the query asked for must survive.
+    fn keeping_order(&self, node: &Node) -> Result<BoxedOperator> {
+        if has_order(node) { self.gathered(node) } else { self.build(node) }
+    }
+
+    fn stepping(&self, input: BoxedOperator, step: impl Step + 'static) -> BoxedOperator {
+        Box::new(Stepper::new(input, Arc::new(step), self.scope.workspace.batch_size()))
     }
 
     fn build(&self, node: &Node) -> Result<BoxedOperator> {
-        let operator = self.operator(node)?;
-        Ok(match &self.metrics {
-            Some(metrics) => Box::new(Profiled::new(operator, metrics[node.number].clone())),
-            None => operator,
-        })
+        let mut operator = self.operator(node)?;
+        if let Some(metrics) = &self.metrics {
+            operator = Box::new(Profiled::new(operator, metrics[node.number].clone()));
+        }
+        if is_sequential(node) && node.size.rows >= ROWS_WORTH_A_THREAD && self.scope.threads > 1 {
+            operator = Box::new(Turns::new(operator));
+        }
+        Ok(operator)
     }
 
     fn operator(&self, node: &Node) -> Result<BoxedOperator> {
@@ -141,13 +172,14 @@ impl Builder {
             }
             Operation::Filter(conditions) => {
                 let conditions = conditions.iter().map(|condition| self.over(input, condition)).collect();
-                self.stepping(input, Filter { conditions, output: positions(node, input) })?
+                self.stepping(self.build(input)?, Filter { conditions, output: positions(node, input) })
             }
             Operation::Project(exprs) => {
+                let rows = self.build(input)?;
                 match exprs.iter().map(|expr| Some(position(input, expr.as_column()?))).collect() {
-                    Some(columns) => self.stepping(input, Pick(columns))?,
+                    Some(columns) => self.stepping(rows, Pick(columns)),
                     None => {
-                        self.stepping(input, Project::new(exprs.iter().map(|expr| self.over(input, expr)).collect()))?
+                        self.stepping(rows, Project::new(exprs.iter().map(|expr| self.over(input, expr)).collect()))
                     }
                 }
             }
@@ -156,13 +188,13 @@ impl Builder {
                 Box::new(Limit { input: self.gathered(input)?, skip, left })
             }
             Operation::Union => {
-                let inputs = node.children.iter().map(|child| self.build(child)).collect::<Result<_>>()?;
+                let inputs = node.children.iter().map(|child| self.keeping_order(child)).collect::<Result<_>>()?;
                 Box::new(Union::new(inputs, rows_read(node) >= ROWS_WORTH_A_THREAD))
             }
             Operation::With(id) => {
                 let (shelf, mut inner) = (Shelf::of(layout(input)), self.clone());
                 inner.ctes.push((*id, shelf.clone()));
-                Box::new(With::new(self.build(input)?, inner.build(&node.children[1])?, shelf, self.site(node)))
+                Box::new(With::new(self.keeping_order(input)?, inner.build(&node.children[1])?, shelf, self.site(node)))
             }
             Operation::CteScan(id, columns) => {
                 let (_, shelf) = self.ctes.iter().rfind(|(defined, _)| defined == id).expect("a definition above");

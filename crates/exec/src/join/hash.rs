@@ -166,7 +166,9 @@ fn first_pass(mut build: BoxedOperator, mut probe: BoxedOperator, plan: &HashJoi
     let table = building.table(&mut runs, lookup, site.scope.threads, &whole)?;
 
     let sieves = Arc::new(FilledSieves(plan.sieves.iter().map(|order| order.sieve.clone()).collect()));
-    let for_each_sieve = for_sieves.max(whole.budget.room().0 / 2) / plan.sieves.len().max(1);
+    // Once anything has spilled, the probe side's buffers need the rest.
+    let spare = if has_spilled { 0 } else { whole.budget.room().0 / 2 };
+    let for_each_sieve = for_sieves.max(spare) / plan.sieves.len().max(1);
     for order in plan.sieves.iter().filter(|_| rows > 0) {
         let filter = match table.ranked().filter(|_| !has_spilled) {
             Some(ranked) => sieves::of_ranked(ranked),

@@ -6,15 +6,12 @@ use std::sync::Arc;
 use tuff_buffer::Array;
 use tuff_expr::hash::hash_columns;
 use tuff_expr::sieve::{KeyFilter, Members, bloom_bits};
-use tuff_optimizer::cost::join::bitmap_words;
+use tuff_optimizer::cost::join::{BLOOM_KEYS_PER_WORD, bitmap_words};
 use tuff_types::{Column, Physical, Result, Value};
 
 use super::ranked::Ranked;
 use crate::operator::Operator;
 use crate::rows::{Layout, Run, RunScan, Store};
-
-/// With sixteen bits a key about one in two hundred others gets through, and with four, one in five.
-const BLOOM_KEYS_PER_WORD: (usize, usize) = (4, 16);
 
 /// The least and greatest integer in a column of keys.
 #[derive(Clone, Copy)]

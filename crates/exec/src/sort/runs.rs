@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tuff_expr::sieve::{KeyFilter, Members, Sieve};
 use tuff_optimizer::RunGeneration;
 use tuff_optimizer::cost::aggregate::COMBINED_PART;
-use tuff_optimizer::cost::sort::{ENTRY, lot_size, next_merge, next_run};
+use tuff_optimizer::cost::sort::{ENTRY, lot_size, next_merge, next_run, unsorted_cluster};
 use tuff_types::{Batch, Result, Value};
 
 use super::merge::{Cursor, Merge};
@@ -105,6 +105,8 @@ pub struct RunMaker {
     writer: RunWriter,
     store: Store,
     open: Spool,
+    /// The same memory as `store`, in the clusters of `open`.
+    open_store: Store,
     /// Rows that were sorted early, but are still in memory.
     sorted: Vec<SortedRows>,
     selection: Option<Selection>,
@@ -125,7 +127,8 @@ impl RunMaker {
         let selects = generation == RunGeneration::ReplacementSelection && matches!(writer.reduction, Reduction::None);
         let selection = selects.then(|| Selection::new(&writer.order, &store));
         let (open, sorted, runs, buffer) = Default::default();
-        RunMaker { writer: writer.clone(), store, open, sorted, selection, runs, buffer, seen: 0, expected }
+        let open_store = store.with_cluster(unsorted_cluster(store.budget.share().0));
+        RunMaker { writer: writer.clone(), store, open, open_store, sorted, selection, runs, buffer, seen: 0, expected }
     }
 
     fn memory(&self) -> usize {
@@ -157,9 +160,9 @@ impl RunMaker {
                 break;
             }
             let least = buffer.slice(done..done + 1).len();
-            let growth = self.open.growth(least, &self.store);
+            let growth = self.open.growth(least, &self.open_store);
             self.make_room(growth + growth / least * ENTRY)?;
-            self.open.grow(least, &self.store)?;
+            self.open.grow(least, &self.open_store)?;
         }
         self.buffer = buffer;
         if self.store.force_spill() {
@@ -188,7 +191,8 @@ impl RunMaker {
         } else if self.reduces_in_memory() {
             self.reduce()?;
         } else if self.open.rows() + self.sorted.len() > 0 {
-            let for_merging = (self.runs.len() + 1) * cluster;
+            // This run will be read through the cluster that is kept for writing it.
+            let for_merging = self.runs.len() * cluster;
             self.spill_front(
                 next_run(self.seen as f64, self.expected + for_merging as f64, memory as f64) as usize + bytes,
             )?;

@@ -7,7 +7,7 @@ use super::{Buffers, Cost, Input, Room, cpu};
 use crate::{AggregateAlgorithm, RunGeneration};
 
 /// A table that has combined its rows into more than this share of groups is not worth filling again.
-pub const POOR_REDUCTION: f64 = 0.75;
+pub const POOR_REDUCTION: f64 = 0.88;
 
 /// A sort with early aggregation keeps one part in this many for combined rows, and stays in memory while they fit.
 pub const COMBINED_PART: usize = 3;
@@ -46,10 +46,11 @@ impl TableSize {
 }
 
 impl Grouping {
-    /// The grouping of a partition whose size is known. Each of its rows may be a group.
-    pub fn of_partial(&self, rows: Input) -> Grouping {
+    /// The grouping of a partition whose size is known, and that is thought to hold so many `groups`.
+    pub fn of_partial(&self, rows: Input, groups: f64) -> Grouping {
         let (frequencies, table_width) = (Frequencies::default(), self.table_width - self.groups.width + rows.width);
-        Grouping { rows: rows.rows, groups: rows, table_width, frequencies, sorted: false }
+        let groups = Input { rows: groups.min(rows.rows), ..rows };
+        Grouping { rows: rows.rows, groups, table_width, frequencies, sorted: false }
     }
 
     pub fn footprint(&self) -> f64 {
@@ -95,16 +96,23 @@ impl Grouping {
     }
 
     pub fn best(&self, algorithm: AggregateAlgorithm, room: Room) -> (Buffers, Cost) {
-        room.best(|buffers| match algorithm {
-            AggregateAlgorithm::Hash => self.by_hash(buffers, 0).shared_by(buffers.workers),
-            AggregateAlgorithm::Sort if self.sorted => self.streaming(),
-            AggregateAlgorithm::Sort => self.by_sort(buffers) + self.streaming(),
-        })
+        match algorithm {
+            AggregateAlgorithm::Hash => room.best_for_hybrid(self.rows * self.groups.width, |buffers| {
+                (self.by_hash(buffers, 0) + self.updating()).shared_by(buffers.workers)
+            }),
+            AggregateAlgorithm::Sort if self.sorted => (room.plain(), self.streaming()),
+            AggregateAlgorithm::Sort => room.best(|buffers| self.by_sort(buffers) + self.streaming()),
+        }
+    }
+
+    /// Adding each row to the states of its group.
+    fn updating(&self) -> Cost {
+        Cost::cpu(self.rows * self.groups.width * cpu::BYTE)
     }
 
     /// Comparing each row with the one before, which one thread does.
     pub fn streaming(&self) -> Cost {
-        Cost::cpu(self.rows * 3.0 * cpu::COMPARE + self.groups.rows * cpu::ROW)
+        Cost::cpu(self.rows * 3.0 * cpu::COMPARE + self.groups.rows * cpu::ROW) + self.updating()
     }
 
     fn by_hash(&self, buffers: Buffers, level: u32) -> Cost {
@@ -134,26 +142,32 @@ impl Grouping {
 
     fn by_sort(&self, buffers: Buffers) -> Cost {
         let rows = Input { rows: self.rows, ..self.groups };
-        let load = (buffers.memory - buffers.memory / COMBINED_PART) as f64;
-        let rows_each_load = (load / (rows.width + sort::ENTRY as f64)).max(1.0);
-        let loads = self.rows / rows_each_load;
-        if loads <= buffers.workers as f64 {
+        let rows_in = |bytes: usize| bytes as f64 / sort::held(Input { rows: 1.0, ..rows }, buffers.memory);
+        let most_kept = rows_in(buffers.memory / COMBINED_PART);
+        let rows_each_load = (rows_in(buffers.memory) - most_kept).max(1.0);
+        if self.rows <= rows_each_load * buffers.workers as f64 {
             return Sort { input: rows, presorted: false }.cost(RunGeneration::MemorySort, buffers);
         }
         let sorting = 3.0 * cpu::copy(rows) + cpu::ordering(self.rows, rows_each_load);
         let mut cost = Cost::cpu(sorting).shared_by(buffers.workers);
-        if sort::footprint(self.groups) <= (buffers.memory / COMBINED_PART) as f64 {
+        if self.groups.rows <= most_kept {
             return cost;
         }
 
+        // Combined rows stay, and more are added to them, until a load leaves too many.
+        let mut rows_each_run = rows_each_load;
+        if self.frequencies.distinct_among(rows_each_run) <= most_kept {
+            let enough = self.frequencies.rows_to_see(most_kept, self.rows);
+            rows_each_run = (enough + (rows_each_load - most_kept) / 2.0).min(self.rows);
+        }
         // A run holds the distinct keys of the rows that went into it, so merging shrinks what is written again.
+        let loads = self.rows / rows_each_run;
         let fan_in = buffers.pooled().fan();
         let combined = |rows: f64| match self.groups.rows >= POOR_REDUCTION * self.rows {
             true => rows,
             false => self.frequencies.distinct_among(rows),
         };
         let kept = if loads.ceil() as usize <= fan_in { loads.fract() } else { 0.0 };
-        let mut rows_each_run = rows_each_load;
         let mut written = (loads - kept) * combined(rows_each_run);
         let mut early = sort::merged_early(loads.ceil().min(1e15) as usize, fan_in, fan_in + 1) / loads.ceil();
         while early > 0.0 {

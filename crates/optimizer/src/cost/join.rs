@@ -11,6 +11,10 @@ use crate::{JoinAlgorithm, Options};
 /// What a table adds to each row: an entry, a slot of the directory, and its hash while the table is built.
 pub const TABLE_OVERHEAD: usize = 20;
 
+/// In a Bloom filter with sixteen bits a key, about one in two hundred other keys gets through, and with four, one in
+/// five. A weaker one is not made.
+pub const BLOOM_KEYS_PER_WORD: (usize, usize) = (4, 16);
+
 /// Splitting has stopped helping when one partition keeps this share of the rows.
 pub const STUCK: f64 = 0.8;
 
@@ -38,8 +42,8 @@ pub struct Join {
     pub hot: HotKeys,
     /// The share of the probe rows that a sieve made from the build keys lets through.
     pub sieved: f64,
-    /// Whether the key is one integer of a small range, which indexes the table without hashing.
-    pub dense: bool,
+    /// The words of a bitmap of the key, if that is one integer of a small range. It indexes the table without hashing.
+    pub bitmap: Option<usize>,
 }
 
 /// How one pass of a hash join divides its inputs.
@@ -109,7 +113,7 @@ impl Join {
             probe_sorted: false,
             hot,
             sieved: 1.0,
-            dense: false,
+            bitmap: None,
         }
     }
 
@@ -119,15 +123,29 @@ impl Join {
         Join { build, probe, output, ..self.clone() }
     }
 
-    /// What is set apart for sieves: two bytes a key, within a quarter of the memory.
+    /// What is set apart for sieves: a bitmap or two bytes a key, within a quarter of the memory.
     pub fn sieve_memory(&self, buffers: Buffers) -> usize {
-        if self.sieved < 1.0 { ((2.0 * self.build.rows) as usize).min(buffers.total().0 / 4) } else { 0 }
+        let most = if self.sieved < 1.0 { buffers.total().0 / 4 } else { 0 };
+        let bitmap = self.bitmap.map(|words| 8 * words + words / 8 + 8).filter(|&bytes| bytes <= most);
+        bitmap.unwrap_or(((2.0 * self.build.rows) as usize).min(most))
+    }
+
+    /// The probe rows that get past the sieve, which lets more through the less memory it has.
+    fn sieved_probe(&self, buffers: Buffers) -> Input {
+        let words = self.sieve_memory(buffers) / 8;
+        let keys_a_word = self.build.rows / words as f64;
+        let strays = match self.bitmap {
+            Some(bitmap) if bitmap <= words => 0.0,
+            _ if keys_a_word < BLOOM_KEYS_PER_WORD.1 as f64 => (-(-keys_a_word / 16.0).exp_m1()).powi(4),
+            _ => 1.0,
+        };
+        self.probe.part(self.sieved + (1.0 - self.sieved) * strays)
     }
 
     /// A dense key that is sure to fit is not partitioned: its rows keep their order, and so do the probes' visits.
     pub fn first_split(&self, algorithm: JoinAlgorithm, buffers: Buffers) -> Split {
         match Split::choose(algorithm, self.build, buffers) {
-            Split::Hybrid(_) if self.dense && 4.0 * footprint(self.build) <= buffers.total().0 as f64 => {
+            Split::Hybrid(_) if self.bitmap.is_some() && 4.0 * footprint(self.build) <= buffers.total().0 as f64 => {
                 Split::Hybrid(1)
             }
             split => split,
@@ -157,6 +175,7 @@ impl Join {
         match algorithm {
             _ if self.link != Link::Keys => 0.0,
             JoinAlgorithm::HybridHash | JoinAlgorithm::GraceHash => 0.0,
+            JoinAlgorithm::SortMerge if self.build_sorted && self.probe_sorted => 0.0,
             JoinAlgorithm::SortMerge => super::DOUBT_MS,
             // One estimate in ten is taken to be four times too low.
             _ => super::DOUBT_MS + 0.1 * larger(4.0),
@@ -177,11 +196,15 @@ impl Join {
 
     /// The cost of `algorithm` with its best cluster size. That of a merge join includes its sorts.
     pub fn best(&self, algorithm: JoinAlgorithm, room: Room, options: &Options) -> (Buffers, Cost) {
-        room.best(|buffers| self.cost(algorithm, buffers, room, options))
+        let cost = |buffers| self.cost(algorithm, buffers, room, options);
+        match algorithm {
+            JoinAlgorithm::HybridHash => room.best_for_hybrid(footprint(self.build), cost),
+            _ => room.best(cost),
+        }
     }
 
     fn cost(&self, algorithm: JoinAlgorithm, buffers: Buffers, room: Room, options: &Options) -> Cost {
-        let sieved = self.probe.part(self.sieved);
+        let sieved = self.sieved_probe(buffers);
         let finding = match algorithm {
             JoinAlgorithm::SortMerge => {
                 let sorts = self.sorts(room).into_iter().flatten();
@@ -196,7 +219,7 @@ impl Join {
             JoinAlgorithm::BlockNestedLoop if self.link == Link::Band => {
                 self.looped(algorithm, self.probe, Link::Band, buffers)
             }
-            _ => self.looped(algorithm, self.probe, Link::Pairs, buffers),
+            _ => self.looped(algorithm, sieved, Link::Pairs, buffers),
         };
         (finding + Cost::cpu(self.output.0 * cpu::PAIR)).shared_by(buffers.workers)
     }
@@ -300,7 +323,9 @@ impl Pass<'_> {
         }
         if hybrid && stay < alike {
             // Partitions that leave late were kept in small clusters until then, at a seek for each.
-            cost.seeks += 2.0 * (alike - stay + left) as f64;
+            let held = (2.0 * buffers.memory as f64 / count as f64).min(size / (alike * buffers.workers) as f64);
+            let tapes = ((alike - stay + left) * buffers.workers) as f64;
+            cost.seeks += 2.0 * tapes * (0.25 + partition::small_clusters(held, buffers.cluster));
         }
         cost + in_memory(
             self.build.part(in_memory_share.0.max(0.0)),
@@ -329,7 +354,8 @@ impl Pass<'_> {
     fn simple(self, buffers: Buffers) -> Cost {
         let size = footprint(self.build);
         let first = (1.0 - (table_memory(buffers) * buffers.workers) as f64 / (size * FUDGE)).max(0.0);
-        let step = table_memory(buffers) as f64 / (size * FUDGE);
+        // From the second pass on, the smaller side is the one that is held.
+        let step = table_memory(buffers) as f64 / (size.min(footprint(self.probe)).max(1.0) * FUDGE);
         let passes = (first / step - FUDGE).ceil().max(0.0) + 1.0;
         let written = passes * first - step * passes * (passes - 1.0) / 2.0;
         let trips =

@@ -23,6 +23,14 @@ const PAGE: f64 = PAGE_SIZE as f64;
 /// at least this many milliseconds.
 const DOUBT_MS: f64 = 1.0;
 
+/// What a cluster stores before its rows.
+const HEADER: f64 = 16.0;
+
+/// The bytes of rows in a full cluster. Rows are not split, so on average half a row's room is left at its end.
+fn filled(cluster: usize, width: f64) -> f64 {
+    (cluster as f64 - HEADER - width / 2.0).max(width)
+}
+
 /// The device that holds tables and spill files, in microseconds.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Disk {
@@ -165,12 +173,24 @@ impl Room {
 
     /// The cluster size that makes `cost` least. Larger clusters save seeks, but lower the fan-out.
     pub fn best(self, cost: impl Fn(Buffers) -> Cost) -> (Buffers, Cost) {
+        self.best_up_to(Self::LARGEST_CLUSTER, cost)
+    }
+
+    /// The same, for an operator that keeps what partitions it can of `footprint` bytes in memory. If that is much of
+    /// them, they must be many: with few, a slightly low estimate would send a large share to disk.
+    pub fn best_for_hybrid(self, footprint: f64, cost: impl Fn(Buffers) -> Cost) -> (Buffers, Cost) {
+        let keeps_much = footprint < 8.0 * self.memory.bytes().0 as f64;
+        let small = Pages((self.plain().memory / PAGE_SIZE / 32).max(1) as u64).min(Self::LARGEST_CLUSTER);
+        self.best_up_to(if keeps_much { small } else { Self::LARGEST_CLUSTER }, cost)
+    }
+
+    fn best_up_to(self, largest: Pages, cost: impl Fn(Buffers) -> Cost) -> (Buffers, Cost) {
         let price = |buffers| (buffers, cost(buffers));
         let plain = price(self.plain());
         if plain.1.written == 0.0 || self.cluster.is_some() {
             return plain;
         }
-        let sizes = (0..=Self::LARGEST_CLUSTER.0.ilog2()).map(|power| price(self.with_clusters(Pages(1 << power))));
+        let sizes = (0..=largest.0.ilog2()).map(|power| price(self.with_clusters(Pages(1 << power))));
         sizes.min_by(|a, b| a.1.ms(self.disk).total_cmp(&b.1.ms(self.disk))).unwrap_or(plain)
     }
 }
@@ -210,9 +230,7 @@ impl Buffers {
 
     /// Writing `input` as `tapes` separate sequences, and reading it back once.
     pub fn round_trip(self, input: Input, tapes: f64) -> Cost {
-        const HEADER: f64 = 16.0;
-        // Rows are not split, so on average half a row's room is left at the end of a cluster.
-        let filled = (self.cluster as f64 - HEADER - input.width / 2.0).max(input.width);
+        let filled = filled(self.cluster, input.width);
         let pages_each = ((filled + HEADER) / PAGE).ceil();
         let (tapes, clusters) = (tapes.min(input.rows), input.bytes() / filled);
         // The last page of a tape is half empty, and even a tape of one row takes a page.

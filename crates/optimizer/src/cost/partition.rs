@@ -32,6 +32,15 @@ pub fn next_cluster(held: usize, cluster: usize) -> usize {
     (held / 4).clamp(PAGE as usize, cluster)
 }
 
+/// How many clusters that growth takes to hold `bytes`, beyond the number of full-sized ones that would.
+pub fn small_clusters(bytes: f64, cluster: usize) -> f64 {
+    let (mut held, mut count) = (0, 0.0);
+    while (held as f64) < bytes && next_cluster(held, cluster) < cluster {
+        (held, count) = (held + next_cluster(held, cluster).next_multiple_of(PAGE as usize), count + 1.0);
+    }
+    count - held as f64 / cluster as f64
+}
+
 /// How many of `count` equal partitions of `footprint` bytes each stay in memory, beside the output buffers of the
 /// rest and of `others` that have left.
 pub fn resident(count: usize, footprint: f64, others: usize, buffers: Buffers) -> usize {

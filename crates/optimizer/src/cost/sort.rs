@@ -2,7 +2,7 @@
 
 use tuff_types::PAGE_SIZE;
 
-use super::{Buffers, Cost, Input, Room, cpu};
+use super::{Buffers, Cost, HEADER, Input, PAGE, Room, cpu, filled};
 use crate::RunGeneration;
 
 /// Each row being sorted in memory has an entry: a word of its key, and its address.
@@ -12,6 +12,17 @@ pub const ENTRY: usize = 16;
 /// not smaller than a few.
 pub fn lot_size(memory: usize) -> usize {
     (memory / 16).max((8 * PAGE_SIZE).min(memory / 4))
+}
+
+/// The clusters that hold rows before they are sorted. They are small, so that memory is filled and freed evenly.
+pub fn unsorted_cluster(memory: usize) -> usize {
+    (memory / 64).next_multiple_of(PAGE_SIZE).clamp(PAGE_SIZE, 1 << 20)
+}
+
+/// The memory that rows take until they are written as a run: their clusters and their entries.
+pub fn held(input: Input, memory: usize) -> f64 {
+    let filled = filled(unsorted_cluster(memory), input.width);
+    input.bytes() * ((filled + HEADER) / PAGE).ceil() * PAGE / filled + input.rows * ENTRY as f64
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -78,8 +89,8 @@ impl Sort {
         let Sort { input, presorted } = self;
         let workers = buffers.workers as f64;
         let in_memory = |rows: f64| cpu::copy(input) + cpu::ordering(input.rows, if presorted { 2.0 } else { rows });
-        let load = (buffers.memory - buffers.cluster) as f64;
-        let loads = footprint(input) / load;
+        let (load, size) = ((buffers.memory - buffers.cluster) as f64, held(input, buffers.memory));
+        let loads = size / load;
         if loads <= workers {
             let merge = cpu::copy(input) + cpu::ordering(input.rows, workers);
             return Cost::cpu(in_memory(input.rows / workers) / workers + merge);
@@ -87,7 +98,11 @@ impl Sort {
 
         let mut cost = Cost::cpu(in_memory(input.rows / loads));
         let runs = match generation {
-            RunGeneration::MemorySort => loads,
+            RunGeneration::MemorySort => {
+                // Each run that is written frees a load, but takes a cluster to be read back.
+                let beside_last = ((size / workers - load) / (load - buffers.cluster as f64)).ceil() * workers;
+                if beside_last < last_fan_in as f64 { beside_last } else { loads }
+            }
             RunGeneration::ReplacementSelection => {
                 let lot = lot_size(buffers.memory) as f64;
                 cost.cpu += 2.0 * cpu::copy(input) + cpu::ordering(input.rows, 2.0 * load / lot);
@@ -98,7 +113,7 @@ impl Sort {
         };
         let runs = runs.round().clamp(1.0, 1e15);
         let free_clusters = (last_fan_in as f64 - runs).max(0.0);
-        let kept = (free_clusters * buffers.cluster as f64).min(load * workers) / footprint(input);
+        let kept = (free_clusters * buffers.cluster as f64).min(load * workers) / size;
         cost += buffers.round_trip(input.part(1.0 - kept.min(1.0)), runs);
 
         let early = merged_early(runs as usize, buffers.pooled().fan(), last_fan_in) / runs;

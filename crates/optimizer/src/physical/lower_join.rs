@@ -146,7 +146,7 @@ impl Lowering<'_> {
                 let [build_key, probe_key] = [held, probed].map(|side| estimates[side].expr(&key.sides[side]));
                 skew = frequencies(&build_key);
                 expected.hot = hot_keys(&skew, &build_key, &probe_key);
-                expected.dense = is_dense(&build_key, expected.build.rows);
+                expected.bitmap = bitmap(&build_key, expected.build.rows);
                 if key.op == CompareOp::Eq {
                     expected.build = expected.build.part(1.0 - build_key.nulls);
                 }
@@ -185,7 +185,7 @@ fn hot_keys(skew: &Frequencies, build: &ColumnEstimate, probe: &ColumnEstimate) 
     HotKeys(hot.enumerate().map(|(rank, share)| (share, probe_share(rank))).collect())
 }
 
-fn is_dense(key: &ColumnEstimate, rows: f64) -> bool {
+fn bitmap(key: &ColumnEstimate, rows: f64) -> Option<usize> {
     let bound = |bound: &Option<Value>| i64::try_from(bound.as_ref()?.as_int()?).ok();
-    bound(&key.min).zip(bound(&key.max)).is_some_and(|(min, max)| bitmap_words(min, max, rows as usize).is_some())
+    bitmap_words(bound(&key.min)?, bound(&key.max)?, rows as usize)
 }

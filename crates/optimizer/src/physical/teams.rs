@@ -21,6 +21,9 @@ use super::node::{Node, Operation, Side, Team};
 use crate::cost::{self, Cost};
 use crate::{AggregateAlgorithm, JoinAlgorithm, Options};
 
+/// With fewer distinct keys, partitions come out too uneven to divide the memory or the work.
+const FEWEST_KEYS: f64 = 24.0;
+
 pub(super) fn form(root: &mut Node, options: &Options) {
     // A forced algorithm is to be seen at work as it is.
     if options.optimize && options.join_algorithm.is_none() && options.aggregate_algorithm.is_none() {
@@ -112,7 +115,13 @@ fn team_for(top: &Node, keys: &[ColumnId], options: &Options) -> Option<Node> {
     cut(&mut body, below, &mut inputs);
 
     let (mut apart, mut footprint, mut share) = (Cost::default(), 0.0, top.share);
+    let mut most_keys = f64::INFINITY;
     body.visit_mut(&mut |member| {
+        most_keys = most_keys.min(match &member.operation {
+            Operation::Aggregate(aggregate) => aggregate.expected.groups.rows,
+            Operation::Window(window) => member.size.rows / window.partition_size.rows,
+            _ => f64::INFINITY,
+        });
         footprint += match &mut member.operation {
             Operation::Join(join) => cost::join::footprint(join.expected.build),
             Operation::Aggregate(aggregate) if !aggregate.expected.sorted => aggregate.expected.footprint(),
@@ -127,6 +136,9 @@ fn team_for(top: &Node, keys: &[ColumnId], options: &Options) -> Option<Node> {
             join.expected.sieved = 1.0;
         }
     });
+    if most_keys < FEWEST_KEYS {
+        return None;
+    }
     let expected = cost::team::Team { inputs: inputs.iter().map(|(input, _)| input.size).collect(), footprint };
     let (count, room) = expected.members_room(options.room(share));
     let mut together = expected.best(options.room(share)).1;

@@ -65,15 +65,14 @@ fn the_ratio_of_sizes_decides_between_merging_and_hashing_for_ordered_output() {
 
 #[test]
 fn skew_changes_the_choice() {
-    let probe = table(40_000, 0.0);
-    let [even, skewed] = [0.0, 1.5].map(|z| {
-        let mut connection = with_tables(&table(20_000, z), &probe, "256KiB");
-        set(&mut connection, &[("cluster_size", "4KiB")]);
-        node(&plan(&mut connection, "ALTERNATIVES,", JOIN), "join").clone()
+    // Keys that are hot on both sides multiply the output, until sorting that costs more than sorting the inputs.
+    let [even, skewed] = [0.0, 1.0].map(|z| {
+        let mut connection = with_tables(&table(1000, z), &table(40_000, z), "512KiB");
+        node(&plan(&mut connection, "ALTERNATIVES,", &format!("{JOIN} ORDER BY a.k")), "join").clone()
     });
-    assert_eq!(even["skew"]["z"], 0.0);
-    assert!((1.2..1.8).contains(&skewed["skew"]["z"].as_f64().unwrap()), "{skewed:#}");
-    assert_ne!(even["algorithm"], skewed["algorithm"], "{even:#} {skewed:#}");
+    assert_eq!((&even["algorithm"], even["skew"]["z"].as_f64()), (&"hybrid_hash".into(), Some(0.0)));
+    assert_eq!(skewed["algorithm"], "sort_merge");
+    assert!((0.8..1.2).contains(&skewed["skew"]["z"].as_f64().unwrap()), "{skewed:#}");
 }
 
 #[test]
