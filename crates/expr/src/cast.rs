@@ -29,6 +29,7 @@ fn is_allowed(from: DataType, to: DataType, mode: CastMode) -> bool {
     use DataType::*;
     match (from, to) {
         (Null, _) => true,
+        (Array(from), Array(to)) => is_allowed(from.data_type(), to.data_type(), mode),
         _ if promotions(from, to).is_some() => true,
         _ if mode == CastMode::Implicit => false,
         (_, Text) | (Timestamp | TimestampTz, Time) => true,
@@ -87,6 +88,7 @@ pub(crate) fn can_fail(from: DataType, to: DataType, mode: CastMode) -> bool {
     match (from, to) {
         _ if matches!(mode, CastMode::Try | CastMode::Saturate) => false,
         (Text, _) | (Double, Real) | (Date, Timestamp | TimestampTz) => to != Text,
+        (Array(from), Array(to)) => can_fail(from.data_type(), to.data_type(), mode),
         (Real | Double, _) => digits(to).is_some(),
         _ if digits(from).and(digits(to)).is_some() => {
             let least = decimal::rescale(*exact_range(from).start(), scale_of(from), scale_of(to));
@@ -136,6 +138,7 @@ pub(crate) fn run(call: &Call) -> Result<Column> {
             Ok(())
         }),
         (Text, _) => from_text(call, to),
+        (Array(_), _) => crate::function::array::convert(call),
         (Boolean, _) => Ok(call.result(map(&input.values::<u8>(), i32::from))),
         (_, Boolean) => Ok(call.result(map(&input.values::<i32>(), |int| u8::from(int != 0)))),
         (Double, Real) => call.map(to_real),
@@ -157,6 +160,7 @@ fn from_text(call: &Call, to: DataType) -> Result<Column> {
         DataType::Real => call.map(|written| text::parse_real(written).ok_or_else(|| error(written))),
         DataType::Double => call.map(|written| text::parse_float(written).ok_or_else(|| error(written))),
         DataType::Bytea => call.map(|written| text::parse_bytea(written).ok_or_else(|| error(written))),
+        DataType::Array(_) => call.map(|written| Ok(text::parse_value(written, to)?.as_bytes().map(<[u8]>::to_vec))),
         _ => call.map(|written| text::parse_as_int(written, to).ok_or_else(|| error(written))),
     }
 }

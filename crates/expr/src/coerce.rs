@@ -12,6 +12,7 @@ pub fn common_type(a: DataType, b: DataType) -> Option<DataType> {
     Some(match (a, b) {
         _ if a == b => a,
         (Null, other) | (other, Null) => other,
+        (Array(a), Array(b)) => common_type(a.data_type(), b.data_type())?.array().ok()?,
         (Decimal { .. }, _) | (_, Decimal { .. }) if !a.is_float() && !b.is_float() => {
             let ((precision_a, scale_a), (precision_b, scale_b)) = (digits(a)?, digits(b)?);
             decimal_type((precision_a - scale_a).max(precision_b - scale_b), scale_a.max(scale_b))

@@ -13,6 +13,7 @@ use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::Token;
 
 use crate::keywords::is_reserved;
+use crate::tokens::is_word;
 
 const POSTGRESQL: PostgreSqlDialect = PostgreSqlDialect {};
 
@@ -48,11 +49,13 @@ impl Dialect for TuffDialect {
         supports_filter_during_aggregation,
         supports_from_first_select,
         supports_group_by_expr,
+        supports_interval_options,
         supports_named_fn_args_with_assignment_operator,
         supports_nested_comments,
         supports_notnull_operator,
         supports_numeric_literal_underscores,
         supports_order_by_all,
+        supports_order_by_using_operator,
         supports_projection_trailing_commas,
         supports_select_wildcard_exclude,
         supports_select_wildcard_replace,
@@ -154,6 +157,9 @@ impl TuffDialect {
     /// has no node in its tree comes out as `Prefixed`.
     fn prefix(&self, parser: &mut Parser) -> Result<Option<Expr>, ParserError> {
         use Keyword::*;
+        if sees_overlooked_query(parser) {
+            return Ok(Some(Expr::Subquery(parser.parse_query()?)));
+        }
         let [first, second] = parser.peek_tokens_ref();
         let prefixed = |name, value| Expr::Prefixed { prefix: Ident::new(name), value: Box::new(value) };
         let word = match (&first.token, &second.token) {
@@ -182,6 +188,10 @@ impl TuffDialect {
                 parser.advance_token();
                 Some(prefixed(SYMMETRIC_PREFIX, parser.parse_subexpr(self.between_low_bound_precedence())?))
             }
+            DISTINCT if is_word(&parser.get_current_token().token, "BY") => {
+                parser.advance_token();
+                Some(prefixed(DISTINCT_PREFIX, parser.parse_expr()?))
+            }
             GROUPING if matches!(&second.token, Token::Word(word) if word.keyword == SETS) => {
                 parser.expect_keywords(&[GROUPING, SETS])?;
                 parser.expect_token(&Token::LParen)?;
@@ -202,6 +212,28 @@ impl TuffDialect {
     }
 }
 
+/// Whether the parenthesis just read holds a query that `sqlparser` would take for an expression: `VALUES`, or a set
+/// operation whose first query has parentheses of its own.
+fn sees_overlooked_query(parser: &Parser) -> bool {
+    let token = |ahead: usize| &parser.token_at(parser.index() + ahead).token;
+    let is_any = |ahead, words: &[&str]| words.iter().any(|word| is_word(token(ahead), word));
+    if parser.index() == 0 || parser.get_current_token().token != Token::LParen {
+        return false;
+    }
+    let opened = (0..).take_while(|&ahead| *token(ahead) == Token::LParen).count();
+    if opened == 0 {
+        return is_any(0, &["VALUES"]) && *token(1) == Token::LParen;
+    }
+    let mut depth = 0;
+    let closes = |&ahead: &usize| {
+        depth += isize::from(*token(ahead) == Token::LParen) - isize::from(*token(ahead) == Token::RParen);
+        depth == 0 || *token(ahead) == Token::EOF
+    };
+    is_any(opened, &["SELECT", "WITH", "VALUES"])
+        && (0..).find(closes).is_some_and(|end| is_any(end + 1, &["UNION", "INTERSECT", "EXCEPT"]))
+}
+
+pub(crate) const DISTINCT_PREFIX: &str = "DISTINCT";
 pub(crate) const SYMMETRIC_PREFIX: &str = "SYMMETRIC";
 pub(crate) const GROUPING_SETS_PREFIX: &str = "GROUPING SETS";
 

@@ -26,6 +26,8 @@ pub(crate) const UNLIMITED: Bytes = Bytes(usize::MAX);
 const MEMORY_PER_TOKEN: usize = 512;
 /// `sqlparser` makes a token of each space too.
 const MEMORY_PER_SPACE: usize = 96;
+/// A long literal is copied at each step from text to batch.
+const MEMORY_PER_PARSED_BYTE: usize = 5;
 /// What parsing may take beside the memory limit, out of the margin that the process has above it.
 const PARSING_ALLOWANCE: usize = 12 << 20;
 
@@ -50,7 +52,8 @@ pub(crate) fn statement_too_long(length: usize) -> Error {
 
 /// Refuses text that would be too much to parse, before it is.
 pub(crate) fn check_size(texts: &[&str], memory_limit: Bytes) -> Result<()> {
-    if texts.iter().map(|text| text.len()).sum::<usize>() * MEMORY_PER_TOKEN <= PARSING_ALLOWANCE {
+    let bytes: usize = texts.iter().map(|text| text.len()).sum();
+    if bytes * MEMORY_PER_TOKEN <= PARSING_ALLOWANCE {
         return Ok(());
     }
     let (mut tokens, mut spaces, mut last) = (0, 0, Lexeme::Comment);
@@ -68,6 +71,10 @@ pub(crate) fn check_size(texts: &[&str], memory_limit: Bytes) -> Result<()> {
         Err(exceeded("the number of tokens in the statement", MAX_TOKENS))
     } else if needed > memory_limit.0 {
         Err(too_large(format!("{tokens} tokens"), needed))
+    } else if let needed = (bytes * MEMORY_PER_PARSED_BYTE).saturating_sub(PARSING_ALLOWANCE / 2)
+        && needed > memory_limit.0
+    {
+        Err(too_large(Bytes(bytes).to_string(), needed))
     } else {
         Ok(())
     }

@@ -5,7 +5,7 @@ use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer};
 use tuff_types::{Error, ErrorKind, Position, Result};
 
 use crate::ast::Exclusion;
-use crate::dialect::TuffDialect;
+use crate::dialect::{TuffDialect, is_reserved_word};
 use crate::limits::{MAX_NESTING, exceeded};
 
 pub(crate) const START: Position = Position { line: 1, column: 1 };
@@ -106,6 +106,12 @@ pub(crate) fn prepare(tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan>> 
                     continue;
                 }
             }
+            // No table inherits from another, so every one is the only one.
+            Token::Word(_)
+                if follows_only(&out) && !is_reserved_word(&token.token) && !is_word(&token.token, "SET") =>
+            {
+                drop(out.pop())
+            }
             Token::Word(word) => match word.keyword {
                 Keyword::JOIN => level.open_joins += 1,
                 Keyword::ON | Keyword::USING | Keyword::CROSS | Keyword::NATURAL => {
@@ -114,7 +120,14 @@ pub(crate) fn prepare(tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan>> 
                 Keyword::SELECT | Keyword::UPDATE | Keyword::DELETE | Keyword::COPY => {
                     (level.has_verb, level.lacks_select) = (true, false);
                 }
-                Keyword::FROM if !level.has_verb => level.lacks_select = true,
+                Keyword::FROM | Keyword::WHERE if follows("SELECT") && is_in_exists(&out, level.start) => {
+                    out.push(TokenWithSpan::new(Token::Number("1".to_owned(), false), token.span));
+                }
+                Keyword::FROM if !level.has_verb && !follows("DISTINCT") => level.lacks_select = true,
+                Keyword::GROUP if follows("WITHIN") => {}
+                Keyword::ANY | Keyword::SOME | Keyword::ALL if follows("LIKE") || follows("ILIKE") => {
+                    like_as_operator(&mut out)
+                }
                 Keyword::WHERE | Keyword::GROUP | Keyword::QUALIFY if level.lacks_select => {
                     out.extend([Token::make_keyword("SELECT"), Token::Mul].map(|t| TokenWithSpan::new(t, token.span)));
                     level.lacks_select = false;
@@ -134,6 +147,31 @@ pub(crate) fn prepare(tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan>> 
         out.push(token);
     }
     Ok(out)
+}
+
+/// Whether the parentheses whose contents begin at `start` are those of `EXISTS`, which needs no select list.
+fn is_in_exists(tokens: &[TokenWithSpan], start: usize) -> bool {
+    start.checked_sub(2).is_some_and(|at| is_word(&tokens[at].token, "EXISTS"))
+}
+
+/// Whether the last token is the `ONLY` that may stand before a table.
+fn follows_only(tokens: &[TokenWithSpan]) -> bool {
+    let [.., before, last] = tokens else { return false };
+    let leads = ["FROM", "JOIN", "UPDATE", "TRUNCATE", "TABLE", "USING", "ON"];
+    is_word(&last.token, "ONLY") && leads.iter().any(|word| is_word(&before.token, word))
+}
+
+/// Respells the `[NOT] [I]LIKE` at the end as the operator that it stands for, which can take `ANY` and `ALL`.
+fn like_as_operator(tokens: &mut Vec<TokenWithSpan>) {
+    let like = tokens.pop().expect("the caller saw it");
+    let negated = tokens.pop_if(|last| is_word(&last.token, "NOT")).is_some();
+    let operator = match (is_word(&like.token, "LIKE"), negated) {
+        (true, false) => Token::DoubleTilde,
+        (true, true) => Token::ExclamationMarkDoubleTilde,
+        (false, false) => Token::DoubleTildeAsterisk,
+        (false, true) => Token::ExclamationMarkDoubleTildeAsterisk,
+    };
+    tokens.push(TokenWithSpan::new(operator, like.span));
 }
 
 /// See [`EXCLUSION_QUOTE`]. `tokens[start..]` are the contents of parentheses that close now.

@@ -98,7 +98,7 @@ pub trait Table: Any + Send + Sync + Debug {
         None
     }
 
-    /// The `n` of `VARCHAR(n)`.
+    /// The `n` of `VARCHAR(n)`, `TIME(n)` or `TIMESTAMP(n)`.
     fn max_length(&self, _column: usize) -> Option<u32> {
         None
     }

@@ -187,7 +187,7 @@ pub struct ColumnDefinition {
     pub not_null: bool,
     /// The text of the `DEFAULT` expression.
     pub default: Option<String>,
-    /// The `n` of `VARCHAR(n)`.
+    /// The `n` of `VARCHAR(n)`, `TIME(n)` or `TIMESTAMP(n)`.
     pub max_length: Option<u32>,
 }
 
@@ -211,12 +211,24 @@ pub enum Alteration {
         name: String,
     },
     AddIndex(Index),
+    /// That of a `PRIMARY KEY` or `UNIQUE` constraint.
+    DropIndex {
+        name: String,
+    },
+    SetDefault {
+        column: usize,
+        default: Option<String>,
+    },
+    SetNotNull {
+        column: usize,
+        not_null: bool,
+    },
     /// The rows already there must pass `condition`.
     AddCheck {
         check: Check,
         condition: Expr,
     },
-    /// Replaces the table's checks, after a column that they use was dropped or renamed.
+    /// Replaces the table's checks, after one was dropped, or a column that they use was dropped or renamed.
     SetChecks(Vec<Check>),
 }
 

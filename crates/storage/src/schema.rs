@@ -18,7 +18,7 @@ pub struct ColumnDef {
     pub data_type: DataType,
     pub not_null: bool,
     pub default: Option<String>,
-    /// The `n` of `VARCHAR(n)`.
+    /// The `n` of `VARCHAR(n)`, `TIME(n)` or `TIMESTAMP(n)`.
     pub max_length: Option<u32>,
 }
 

@@ -65,23 +65,24 @@ pub enum Type {
     Uuid,
 }
 
-/// The public enum and the engine's have the same variants, but only the first is a promise.
+/// The public enum and the engine's have the same variants, but only the first is a promise. No array leaves a query.
 macro_rules! convert_type {
-    ($value:expr, $from:ident => $to:ident) => {
+    ($value:expr, $from:ident => $to:ident $(, $other:pat => $instead:expr)?) => {
         convert_type!($value, $from => $to: Null Boolean SmallInt Integer BigInt Real Double Text Bytea Date Time
-            Timestamp TimestampTz Interval Uuid)
+            Timestamp TimestampTz Interval Uuid $(, $other => $instead)?)
     };
-    ($value:expr, $from:ident => $to:ident: $($plain:ident)*) => {
+    ($value:expr, $from:ident => $to:ident: $($plain:ident)* $(, $other:pat => $instead:expr)?) => {
         match $value {
             $($from::$plain => $to::$plain,)*
             $from::Decimal { precision, scale } => $to::Decimal { precision, scale },
+            $($other => $instead,)?
         }
     };
 }
 
 impl Type {
     pub(crate) fn of(data_type: DataType) -> Type {
-        convert_type!(data_type, DataType => Type)
+        convert_type!(data_type, DataType => Type, DataType::Array(_) => Type::Text)
     }
 
     fn data_type(self) -> DataType {

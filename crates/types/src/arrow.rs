@@ -29,7 +29,7 @@ pub fn to_arrow_type(data_type: DataType) -> ArrowType {
         // Not `Decimal64`, even where it would do: few readers know it yet.
         DataType::Decimal { precision, scale } => ArrowType::Decimal128(precision, scale as i8),
         DataType::Text => ArrowType::Utf8View,
-        DataType::Bytea => ArrowType::BinaryView,
+        DataType::Bytea | DataType::Array(_) => ArrowType::BinaryView,
         DataType::Date => ArrowType::Date32,
         DataType::Time => ArrowType::Time64(TimeUnit::Microsecond),
         DataType::Timestamp => ArrowType::Timestamp(TimeUnit::Microsecond, None),
@@ -103,7 +103,7 @@ pub fn to_array(column: &Column, data_type: DataType) -> Result<ArrayRef> {
                 column.values::<i128>().iter().flat_map(|&id| (id ^ i128::MIN).to_be_bytes()).collect();
             Arc::new(FixedSizeBinaryArray::new(16, bytes.into(), nulls))
         }
-        DataType::Bytea => Arc::new(to_views(column)?),
+        DataType::Bytea | DataType::Array(_) => Arc::new(to_views(column)?),
         DataType::Text => Arc::new(to_views(column)?.to_string_view().map_err(refused)?),
     })
 }

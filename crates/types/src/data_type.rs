@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::Element;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum DataType {
     /// The type of a bare `NULL` before its place gives it another.
@@ -33,6 +35,8 @@ pub enum DataType {
     Interval,
     /// The 128 bits with the first one flipped, so that signed order is byte order.
     Uuid,
+    /// Only inside a query.
+    Array(Element),
 }
 
 /// How values are held. Kernels are written for these six, not for each SQL type.
@@ -78,7 +82,7 @@ impl DataType {
             Decimal { precision, .. } if precision <= Self::MAX_NARROW_PRECISION => Physical::I64,
             Decimal { .. } | Interval | Uuid => Physical::I128,
             Real | Double => Physical::F64,
-            Text | Bytea => Physical::Strings,
+            Text | Bytea | Array(_) => Physical::Strings,
         }
     }
 
@@ -92,6 +96,16 @@ impl DataType {
 
     pub fn is_numeric(self) -> bool {
         self.is_integer() || self.is_float() || matches!(self, DataType::Decimal { .. })
+    }
+
+    /// The name of a column's type, given the length of its text or the places of its seconds.
+    pub fn declared(self, modifier: Option<u32>) -> String {
+        match (self, modifier) {
+            (DataType::Text, Some(length)) => format!("varchar({length})"),
+            (DataType::TimestampTz, Some(places)) => format!("timestamptz({places})"),
+            (_, Some(places)) => format!("{self}({places})"),
+            (_, None) => self.to_string(),
+        }
     }
 
     /// The type of [`Column::keys`](crate::Column::keys): this one, unless equal values can differ in their bits, as
@@ -168,6 +182,7 @@ impl fmt::Display for DataType {
             DataType::TimestampTz => "timestamp with time zone",
             DataType::Interval => "interval",
             DataType::Uuid => "uuid",
+            DataType::Array(element) => return write!(f, "{}[]", element.data_type()),
         })
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! This crate is internal. Programs use `tuffdb`.
 
+mod array;
 pub mod arrow;
 mod batch;
 mod builder;
@@ -18,6 +19,7 @@ mod units;
 mod value;
 mod zone;
 
+pub use array::Element;
 pub use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer, ScalarBuffer};
 pub use batch::{Batch, BatchSize};
 pub use builder::ColumnBuilder;

@@ -69,7 +69,7 @@ fn create_table(table: &TableDef) -> String {
 }
 
 fn column_definition(column: &ColumnDef) -> String {
-    let data_type = column.max_length.map_or(column.data_type.to_string(), |length| format!("varchar({length})"));
+    let data_type = column.data_type.declared(column.max_length);
     let not_null = if column.not_null { " NOT NULL" } else { "" };
     let default = column.default.as_ref().map_or(String::new(), |sql| format!(" DEFAULT {sql}"));
     format!("{} {data_type}{not_null}{default}", quoted(&column.name))

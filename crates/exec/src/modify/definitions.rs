@@ -6,7 +6,7 @@ use tuff_plan::{Alteration, Check, ColumnDefinition, CreateTable, Existing, Inde
 use tuff_storage::{CheckDef, ColumnDef, Editor, IndexDef, IndexKind, IndexRole, Snapshot, TableDef, ViewDef};
 use tuff_types::{Bytes, Column, Error, ErrorKind, Result};
 
-use super::rows::{Rows, admit, limit_length, next};
+use super::rows::{Rows, admit, fitted, next};
 use super::{Job, Outcome};
 
 fn column_def(column: &ColumnDefinition) -> ColumnDef {
@@ -199,10 +199,14 @@ impl Job<'_> {
             match change {
                 Alteration::AddColumn { column, fill } => {
                     let fill = Column::constant(fill.eval_constant()?, 1);
-                    let fill =
-                        column.max_length.map_or(Ok(fill.clone()), |limit| limit_length(&fill, limit as usize))?;
+                    let fill = fitted(fill, &column_def(column))?;
                     editor.add_column(column_def(column), fill.value(0))?;
                 }
+                Alteration::DropIndex { name } => {
+                    editor.def().index(name).map_or(Ok(()), |index| editor.drop_index(index))?
+                }
+                Alteration::SetDefault { column, default } => editor.set_default(*column, default.clone()),
+                Alteration::SetNotNull { column, not_null } => editor.set_not_null(*column, *not_null)?,
                 Alteration::DropColumn { column } => editor.drop_column(*column)?,
                 Alteration::RenameColumn { column, name } => editor.rename_column(*column, name.clone()),
                 Alteration::AddCheck { check, .. } => {

@@ -1,9 +1,9 @@
 //! `INSERT`, `UPDATE` and `DELETE`.
 
-use tuff_expr::Expr;
+use tuff_expr::{ColumnId, Expr};
 use tuff_plan::{BoundCheck, Delete, Insert, OnConflict, Update};
-use tuff_storage::{Editor, TableDef};
-use tuff_types::{Batch, Column, Error, ErrorKind, Result, Strings, Value};
+use tuff_storage::{ColumnDef, Editor, TableDef};
+use tuff_types::{Batch, Column, DataType, Error, ErrorKind, Result, Strings, Value};
 
 use super::returning::Returned;
 use super::{Job, Outcome};
@@ -75,10 +75,8 @@ fn ids(column: &Column) -> Vec<u64> {
 /// Holds new rows against the table's length limits and checks. The table's columns lead the batch.
 pub fn admit(def: &TableDef, checks: &[BoundCheck], batch: Batch) -> Result<Batch> {
     let (len, mut columns) = (batch.len(), batch.into_columns());
-    for (column, limit) in
-        columns.iter_mut().zip(&def.columns).filter_map(|(column, def)| Some((column, def.max_length?)))
-    {
-        *column = limit_length(column, limit as usize)?;
+    for (column, def) in columns.iter_mut().zip(&def.columns).filter(|(_, def)| def.max_length.is_some()) {
+        *column = fitted(column.clone(), def)?;
     }
     let batch = Batch::new(columns, len);
     for BoundCheck { name, condition } in checks {
@@ -96,8 +94,21 @@ pub fn breaks(condition: &Expr, batch: &Batch) -> Result<bool> {
     Ok(outcomes.values::<u8>().iter().enumerate().any(|(row, &passes)| passes == 0 && !outcomes.is_null(row)))
 }
 
+/// Values within the length of their column's text, or rounded to the places of its seconds.
+pub fn fitted(values: Column, def: &ColumnDef) -> Result<Column> {
+    match def.max_length {
+        None => Ok(values),
+        Some(limit) if def.data_type == DataType::Text => limit_length(&values, limit as usize),
+        Some(places) => {
+            let rounded = Expr::column(ColumnId(0), def.data_type).with_places(Expr::bigint(places.into()))?;
+            let rows = values.len();
+            rounded.eval(&Batch::new(vec![values], rows))
+        }
+    }
+}
+
 /// As in PostgreSQL, a text that is too long only by spaces loses them.
-pub fn limit_length(column: &Column, limit: usize) -> Result<Column> {
+fn limit_length(column: &Column, limit: usize) -> Result<Column> {
     let strings = column.strings();
     if strings.lengths().all(|len| len <= limit) {
         return Ok(column.clone());

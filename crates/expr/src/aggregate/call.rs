@@ -35,7 +35,7 @@ pub enum AggregateFunction {
     BitAnd,
     BitOr,
     BitXor,
-    /// Of a value and a separator.
+    /// Of a value and a separator. Also `array_agg`, since arrays are joined as their bytes are.
     StringAgg,
     Statistic(Statistic),
     /// The argument is the fraction, a double. The values, doubles or intervals, are the one key of `order`.
@@ -92,6 +92,7 @@ impl AggregateFunction {
         ("bit_or", Self::BitOr),
         ("bit_xor", Self::BitXor),
         ("string_agg", Self::StringAgg),
+        ("array_agg", Self::StringAgg),
         ("var_pop", Self::Statistic(Statistic::VarPop)),
         ("var_samp", Self::Statistic(Statistic::VarSamp)),
         ("variance", Self::Statistic(Statistic::VarSamp)),
@@ -172,6 +173,7 @@ impl AggregateCall {
                 (exact, DataType::decimal(DataType::MAX_PRECISION, scale_of(exact)))
             }
             (Sum, &[same @ (Real | Double | Interval)]) | (Avg, &[same @ (Double | Interval)]) => (same, same),
+            (Sum | Avg, [Time]) => (Interval, Interval),
             (Avg, [Null | Real]) => (Double, Double),
             (Avg, &[exact]) => {
                 let (precision, scale) = digits(exact).ok_or_else(mismatch)?;
@@ -180,6 +182,12 @@ impl AggregateCall {
             (BoolAnd | BoolOr, [_]) => (Boolean, Boolean),
             (BitAnd | BitOr | BitXor, &[integer]) if integer.is_integer() => (integer, integer),
             (BitAnd | BitOr | BitXor, [Null]) => (Integer, Integer),
+            (StringAgg, [_]) if name == "array_agg" => {
+                let single = Expr::array(args.clone())?;
+                let data_type = single.data_type;
+                return Ok(AggregateCall::new(function, vec![single, Expr::empty_array(data_type)], data_type));
+            }
+            _ if name == "array_agg" => return Err(mismatch()),
             (StringAgg, [Bytea, _]) => (Bytea, Bytea),
             (StringAgg, [_, _]) => (Text, Text),
             (Statistic(statistic), _) if statistic.variables() == args.len() => {

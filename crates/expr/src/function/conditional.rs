@@ -1,4 +1,4 @@
-//! Functions that choose among their arguments.
+//! Functions that choose among their arguments, and those that describe a value or the database.
 
 use tuff_types::DataType::Integer;
 use tuff_types::{Column, NullBuffer, Result};
@@ -24,8 +24,12 @@ pub(super) const OVERLOADS: &[Overload] = &[
     function("num_nulls", &[ANY], Integer, |call| count_nulls(call, true)).variadic().sees_nulls(),
     function("num_nonnulls", &[ANY], Integer, |call| count_nulls(call, false)).variadic().sees_nulls(),
     shorthand("pg_typeof typeof", &[ANY], |call| {
-        Ok(Expr::text(call.data_type.to_string().split('(').next().unwrap_or_default()))
+        let name = call.data_type.to_string();
+        Ok(Expr::text(&name.split(['(', ')']).step_by(2).collect::<String>()))
     }),
+    shorthand("version", &[], |_| Ok(Expr::text(concat!("Tuff ", env!("CARGO_PKG_VERSION"))))),
+    shorthand("current_database current_catalog", &[], |_| Ok(Expr::text("tuff"))),
+    shorthand("current_schema", &[], |_| Ok(Expr::text("public"))),
 ];
 
 /// Integers of different sizes are compared as they are, so the result keeps the first one's type.

@@ -1,13 +1,16 @@
 //! Arithmetic on dates, times and intervals, and making them from their fields. The time zone is UTC
 //! unless one is named.
 
-use tuff_types::DataType::{self, BigInt, Date, Double, Integer, Text, Time, Timestamp, TimestampTz};
+use std::time::UNIX_EPOCH;
+
+use tuff_types::DataType::{self, BigInt, Boolean, Date, Double, Integer, Text, Time, Timestamp, TimestampTz};
 use tuff_types::calendar::{self, Civil, MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_MINUTE, MICROS_PER_SECOND};
-use tuff_types::{Column, Error, Interval, Result, Zone};
+use tuff_types::{Column, Error, Interval, Result, Zone, decimal};
 
 use super::arithmetic::division_by_zero;
 use super::{ANY, Overload, function, shorthand};
 use crate::cast::out_of_range;
+use crate::coerce::unify;
 use crate::kernel::{Arg, Args, Call, Latest, Output, Row};
 use crate::{CastMode, Expr};
 
@@ -81,6 +84,25 @@ pub(super) const OVERLOADS: &[Overload] = &[
     .fallible(),
     function("make_timestamp", FIELDS, Timestamp, make_timestamp).fallible(),
     function("make_timestamptz", FIELDS, TimestampTz, make_timestamp).fallible(),
+    shorthand("make_timestamptz", &[BigInt, BigInt, BigInt, BigInt, BigInt, Double, Text], |mut call| {
+        let zone = call.args.remove(FIELDS.len());
+        // Here a bare offset counts to the east, and for `timezone` to the west.
+        let is_offset = Expr::call("~", vec![zone.clone(), Expr::text("^[-+]")])?;
+        let turned = Expr::call("translate", vec![zone.clone(), Expr::text("+-"), Expr::text("-+")])?;
+        let zone = Expr::case(vec![(is_offset, turned)], Some(zone))?;
+        Expr::call("timezone", vec![zone, Expr::call("make_timestamp", call.args)?])
+    }),
+    function("clock_timestamp", &[], TimestampTz, |call| {
+        call.map(|Row(_)| Ok(UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_micros() as i64)))
+    })
+    .volatile(),
+    function("isfinite", &[TimestampTz], Boolean, |call| call.map(|Row(_)| Ok(true))),
+    function("isfinite", &[INTERVAL], Boolean, |call| call.map(|Row(_)| Ok(true))),
+    function("overlaps", &[ANY, ANY, ANY, ANY], Boolean, |call| call.map(|ends| Ok(overlaps(ends))))
+        .sees_nulls()
+        .bound_by(bind_periods),
+    function("_round_seconds", &[ANY, BigInt], ANY, round_seconds).fallible(),
+    function("_stepped", &[ANY, INTERVAL, BigInt], ANY, stepped).fallible(),
     function("make_interval", &[BigInt, BigInt, BigInt, BigInt, BigInt, BigInt, Double], INTERVAL, make_interval)
         .optional(7)
         .fallible(),
@@ -119,6 +141,69 @@ fn in_zone(call: &Call, convert: fn(&Zone, i64) -> Option<i64>) -> Result<Column
 /// For a function that gives `None` when its result is out of range.
 fn checked<'a, A: Args<'a>, R: Output>(call: &Call<'a>, f: impl Fn(A) -> Option<R>) -> Result<Column> {
     call.map(|args| f(args).ok_or_else(|| out_of_range(call.expr.data_type)))
+}
+
+/// Each period is a start, and an end or a length.
+fn bind_periods(mut call: Expr) -> Result<Expr> {
+    for end in [1, 3] {
+        if call.args[end].data_type == INTERVAL {
+            call.args[end] = Expr::call("+", call.args[end - 1..=end].to_vec())?;
+        }
+    }
+    match unify("OVERLAPS", call.args)? {
+        (args, Date | Time | Timestamp | TimestampTz) => Ok(Expr::new(call.op, args, Boolean)),
+        (args, _) => Err(super::no_such_function("overlaps", &args)),
+    }
+}
+
+/// A period holds its start but not its end, and they may be given either way round. The answer is NULL if it depends on
+/// an end that is.
+fn overlaps((a, b, c, d): (Option<i64>, Option<i64>, Option<i64>, Option<i64>)) -> Option<bool> {
+    let period = |a: Option<i64>, b: Option<i64>| match (a, b) {
+        (Some(a), Some(b)) => Some((a.min(b), Some(a.max(b)))),
+        _ => Some((a.or(b)?, None)),
+    };
+    let (one, other) = (period(a, b)?, period(c, d)?);
+    let ((early, early_end), (late, late_end)) = (one.min(other), one.max(other));
+    if early < late && late < early_end? { Some(true) } else { early_end.and(late_end).map(|_| early == late) }
+}
+
+/// Halves round away from zero, which for a timestamp is where PostgreSQL counts from: the year 2000.
+fn round_seconds(call: &Call) -> Result<Column> {
+    let data_type = call.expr.data_type;
+    let zero =
+        if matches!(data_type, Timestamp | TimestampTz) { calendar::month_start(2000, 1) * MICROS_PER_DAY } else { 0 };
+    checked(call, |(held, places): (i128, i64)| {
+        let unit = decimal::pow10(6 - places.clamp(0, 6) as u8);
+        let round = |micros: i64| {
+            let rounded = decimal::divide(i128::from(micros) - i128::from(zero), unit) * unit;
+            i64::try_from(rounded + i128::from(zero)).ok()
+        };
+        let interval = Interval::unpack(held);
+        match data_type {
+            INTERVAL => round(interval.micros).map(|micros| Interval { micros, ..interval }.pack()),
+            _ => round(held as i64).map(i128::from),
+        }
+    })
+}
+
+/// A start after so many steps. Months are added one step at a time, since a short month moves the day for good.
+fn stepped(call: &Call) -> Result<Column> {
+    // A series asks for its values in turn, so each goes on from the last.
+    let mut last = None;
+    call.map(|(start, step, count): (i64, Interval, i64)| {
+        let at = if step.months == 0 {
+            i64::try_from(i128::from(start) + step.span().saturating_mul(count.into()).clamp(-1 << 64, 1 << 64))
+                .ok()
+                .and_then(|at| calendar::timestamp(0, at))
+        } else {
+            let known = last.filter(|&(series, done, _)| series == (start, step.pack()) && done <= count);
+            let (done, at) = known.map_or((0, start), |(_, done, at)| (done, at));
+            (done..count).try_fold(at, |at, _| calendar::add_interval(at, step))
+        };
+        last = at.map(|at| ((start, step.pack()), count, at));
+        at.ok_or_else(|| out_of_range(Timestamp))
+    })
 }
 
 fn around_clock(time: i64, micros: i64) -> i64 {

@@ -18,16 +18,21 @@ pub(super) const OVERLOADS: &[Overload] = &[
     function("#>", &[Text, Text], Text, |call| call.map(|(json, path)| follow(json, steps(path)?))).fallible(),
     function("#>>", &[Text, Text], Text, |call| call.map(|(json, path)| as_text(follow(json, steps(path)?)?)))
         .fallible(),
-    function("json_extract_path", &[Text, Text], Text, |call| call.map(|Row(row)| follow_args(call.args, row)))
-        .variadic()
-        .fallible(),
-    function("json_extract_path_text", &[Text, Text], Text, |call| {
+    function("json_extract_path jsonb_extract_path", &[Text, Text], Text, |call| {
+        call.map(|Row(row)| follow_args(call.args, row))
+    })
+    .variadic()
+    .fallible(),
+    function("json_extract_path_text jsonb_extract_path_text", &[Text, Text], Text, |call| {
         call.map(|Row(row)| as_text(follow_args(call.args, row)?))
     })
     .variadic()
     .fallible(),
-    function("json_typeof", &[Text], Text, |call| call.map(|json| Ok(kind(parse(json)?)))).fallible(),
-    function("json_array_length", &[Text], Integer, |call| call.map(|json| array_length(parse(json)?))).fallible(),
+    function("json_typeof jsonb_typeof", &[Text], Text, |call| call.map(|json| Ok(kind(parse(json)?)))).fallible(),
+    function("json_array_length jsonb_array_length", &[Text], Integer, |call| {
+        call.map(|json| array_length(parse(json)?))
+    })
+    .fallible(),
 ];
 
 fn invalid(error: serde_json::Error) -> Error {

@@ -3,6 +3,7 @@
 //! Each file beside this one lists the overloads of one family, with their kernels.
 
 mod arithmetic;
+pub(crate) mod array;
 mod conditional;
 mod datetime;
 mod encoding;
@@ -21,7 +22,7 @@ use std::sync::LazyLock;
 
 use ahash::AHashMap;
 pub(crate) use arithmetic::quotient_type;
-use tuff_types::{Column, DataType, Error, Result};
+use tuff_types::{Column, DataType, Element, Error, Result};
 
 use crate::coerce::{digits, promotions};
 use crate::kernel::Call;
@@ -30,6 +31,7 @@ use crate::{AggregateFunction, CastMode, Expr, Op, WindowFunction};
 static FAMILIES: &[&[Overload]] = &[
     arithmetic::BINARY,
     arithmetic::UNARY,
+    array::OVERLOADS,
     conditional::OVERLOADS,
     datetime::OVERLOADS,
     encoding::OVERLOADS,
@@ -55,6 +57,9 @@ static BY_NAME: LazyLock<AHashMap<&str, Vec<&Overload>>> = LazyLock::new(|| {
 const EXACT: DataType = DataType::decimal(0, 0);
 /// As a parameter: anything, which keeps its own type. As a result: the type of the first argument.
 const ANY: DataType = DataType::Null;
+/// As a parameter: any array, which keeps its own type.
+const ARRAY: DataType = DataType::Array(Element::ANY);
+const TEXTS: DataType = DataType::Array(Element::TEXT);
 
 type Kernel = fn(&Call) -> Result<Column>;
 
@@ -141,6 +146,8 @@ impl Overload {
             |param| args.iter().any(|arg| !arg.is_untyped() && promotions(arg.data_type, param) == Some(0));
         let distance = |(index, arg): (usize, &Expr)| match self.param(index) {
             ANY => Some(3),
+            ARRAY if arg.data_type.element().is_some() => Some(0),
+            ARRAY if !args.iter().any(|arg| arg.data_type.element().is_some()) && is_operator(self.names) => None,
             param if arg.is_untyped() && is_among_args(param) => Some(0),
             DataType::Text if arg.is_untyped() => Some(1),
             _ if arg.is_untyped() => Some(2),
@@ -210,8 +217,10 @@ impl Expr {
         let nearest =
             candidates.filter_map(|&overload| Some((overload.distance(&args)?, overload))).min_by_key(|found| found.0);
         let (_, overload) = nearest.ok_or_else(|| no_such_function(name, &args))?;
+        let array = args.iter().find_map(|arg| arg.data_type.element()).map_or(TEXTS, DataType::Array);
         let coerce = |(index, arg): (usize, Expr)| match overload.param(index) {
             ANY => Ok(arg),
+            ARRAY => arg.typed_like(array),
             EXACT if digits(arg.data_type).is_some() => Ok(arg),
             EXACT => arg.typed_like(DataType::decimal(1, 0)),
             param => arg.cast(param, CastMode::Implicit),
@@ -222,11 +231,17 @@ impl Expr {
         (overload.bind)(Expr::new(Op::Call(Function(overload)), args, data_type))
     }
 
+    /// A time or an interval, rounded to so many places of a second.
+    pub fn with_places(self, places: Expr) -> Result<Expr> {
+        Expr::call("_round_seconds", vec![self, places])
+    }
+
     /// Like [`Expr::call`], and knows the functions that read the clock too. `now` is when the statement started.
     pub fn call_at(name: &str, args: Vec<Expr>, now: i64) -> Result<Expr> {
         let now = Expr::literal(tuff_types::Value::Int(now.into()), DataType::TimestampTz);
         match (CLOCK.iter().find(|(known, _)| *known == name), args.as_slice()) {
             (Some(&(_, data_type)), []) => now.cast(data_type, CastMode::Explicit),
+            (Some(&(_, data_type)), [places]) => now.cast(data_type, CastMode::Explicit)?.with_places(places.clone()),
             (None, [since]) if name == "age" => {
                 Expr::call(name, vec![now.cast(DataType::Date, CastMode::Explicit)?, since.clone()])
             }
@@ -250,8 +265,8 @@ fn is_operator(name: &str) -> bool {
     !name.starts_with(char::is_alphabetic)
 }
 
-/// Of all scalar, aggregate and window functions, in order. Operators are left out, and so are the
-/// optimizer's own functions, whose names start with `_`.
+/// Of all scalar, aggregate and window functions, in order. Operators are left out, and so are the functions
+/// behind other syntax, whose names start with `_`.
 pub fn function_names() -> Vec<&'static str> {
     let mut names: Vec<&str> =
         BY_NAME.keys().copied().filter(|name| !is_operator(name) && !name.starts_with('_')).collect();
@@ -275,6 +290,7 @@ pub(crate) fn no_such_function(name: &str, args: &[Expr]) -> Error {
     let param_name = |&param: &DataType| match param {
         ANY => "any".into(),
         EXACT => "numeric".into(),
+        ARRAY => "array".into(),
         _ => param.to_string(),
     };
     let form =

@@ -45,6 +45,7 @@ pub(super) const OVERLOADS: &[Overload] = &[
     })
     .bound_by(bind_common)
     .fallible(),
+    function("scale", &[EXACT], Integer, |call| call.map(|Row(_)| Ok(i32::from(scale_of(call.arg_type(0)))))),
     function("factorial", &[BigInt], DataType::decimal(DataType::MAX_PRECISION, 0), factorial).fallible(),
     function("width_bucket", &[Double, Double, Double, Integer], Integer, |call| call.map(width_bucket)).fallible(),
     function("sqrt |/", &[Double], Double, square_root).fallible(),
@@ -69,6 +70,14 @@ pub(super) const OVERLOADS: &[Overload] = &[
     function("acos", &[Double], Double, |call| partial(call, f64::acos)).fallible(),
     function("atan", &[Double], Double, |call| float(call, f64::atan)),
     function("atan2", &[Double, Double], Double, |call| call.map(|(y, x): (f64, f64)| Ok(y.atan2(x)))),
+    function("sind", &[Double], Double, |call| partial(call, sine_of_degrees)).fallible(),
+    function("cosd", &[Double], Double, |call| partial(call, cosine_of_degrees)).fallible(),
+    function("tand", &[Double], Double, |call| partial(call, |x| sine_of_degrees(x) / cosine_of_degrees(x) + 0.0))
+        .fallible(),
+    function("asind", &[Double], Double, |call| partial(call, |x| in_degrees(x.asin()))).fallible(),
+    function("acosd", &[Double], Double, |call| partial(call, |x| in_degrees(x.acos()))).fallible(),
+    function("atand", &[Double], Double, |call| float(call, |x| in_degrees(x.atan()))),
+    function("atan2d", &[Double, Double], Double, |call| call.map(|(y, x): (f64, f64)| Ok(in_degrees(y.atan2(x))))),
     function("sinh", &[Double], Double, |call| float(call, f64::sinh)),
     function("cosh", &[Double], Double, |call| float(call, f64::cosh)),
     function("tanh", &[Double], Double, |call| float(call, f64::tanh)),
@@ -258,6 +267,26 @@ fn power(base: f64, exponent: f64) -> Result<f64> {
 /// The library's functions overflow on the way for huge numbers, for which both are the logarithm of `2x`.
 fn inverse_hyperbolic(x: f64, f: fn(f64) -> f64) -> f64 {
     if x.abs() > 1e150 { (x.abs().ln() + std::f64::consts::LN_2).copysign(x) } else { f(x) }
+}
+
+/// Exact where the answer is 0, 1/2 or 1, which no angle in radians could be.
+fn sine_of_degrees(angle: f64) -> f64 {
+    let turn = angle.abs() % 360.0;
+    let sine = match (turn % 180.0).min(180.0 - turn % 180.0) {
+        30.0 => 0.5,
+        acute => acute.to_radians().sin(),
+    };
+    (if (turn >= 180.0) == (angle < 0.0) { sine } else { -sine }) + 0.0
+}
+
+fn cosine_of_degrees(angle: f64) -> f64 {
+    sine_of_degrees(90.0 - angle.abs() % 360.0)
+}
+
+/// Exact at the multiples of 15 degrees.
+fn in_degrees(radians: f64) -> f64 {
+    let (degrees, round) = (radians.to_degrees(), (radians.to_degrees() / 15.0).round() * 15.0);
+    if (degrees - round).abs() <= round.abs() * f64::EPSILON * 2.0 { round } else { degrees }
 }
 
 fn positive(x: f64) -> Result<f64> {

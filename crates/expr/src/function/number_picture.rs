@@ -31,6 +31,9 @@ enum Item {
     Brackets,
     /// Whether in capitals.
     Ordinal(bool),
+    /// This and the next decide the whole text. Whether in capitals.
+    Roman(bool),
+    Exponent,
     Plain(char),
 }
 use Item::*;
@@ -72,8 +75,14 @@ impl Picture {
                     items.push(Ordinal(first == 'T'))
                 }
                 2
-            } else if let Some(word) = ["EEEE", "RN", "V"].into_iter().find(|word| starts(word)) {
-                return Err(Error::unsupported(format_args!("\"{word}\" in a number picture")));
+            } else if starts("RN") {
+                items.push(Roman(first == 'R'));
+                2
+            } else if starts("EEEE") {
+                items.push(Exponent);
+                4
+            } else if starts("V") {
+                return Err(Error::unsupported("\"V\" in a number picture"));
             } else if first == '"' {
                 let quoted = rest[1..].split('"').next().unwrap_or_default();
                 items.extend(quoted.chars().map(Plain));
@@ -91,6 +100,22 @@ impl Picture {
             _ => return Err(Error::data("multiple decimal points")),
         };
         Ok(Picture { items, is_trimmed, whole, places })
+    }
+
+    /// The number in Roman numerals or with an exponent, if the picture asks for that.
+    fn write_other(&self, number: impl Fn() -> f64) -> Option<String> {
+        self.items.iter().find_map(|&item| match item {
+            Roman(capitals) => {
+                let numeral = format!("{:>1$}", roman(number().round()), if self.is_trimmed { 0 } else { 15 });
+                Some(if capitals { numeral } else { numeral.to_lowercase() })
+            }
+            Exponent => {
+                let written = format!("{:.*e}", self.places.min(DataType::MAX_PRECISION.into()), number());
+                let (digits, exponent) = written.split_once('e')?;
+                Some(format!("{}{digits}e{:+03}", if number() < 0.0 { "" } else { " " }, exponent.parse::<i32>().ok()?))
+            }
+            _ => None,
+        })
     }
 
     /// `number` is in plain notation, with no more places than the picture.
@@ -136,7 +161,7 @@ impl Picture {
                     out += &ordinal_suffix(whole, capitals)
                 }
                 Plain(character) => out.push(character),
-                Sign | Brackets | Ordinal(_) => {}
+                Sign | Brackets | Ordinal(_) | Roman(_) | Exponent => {}
             }
             slot += usize::from(matches!(item, Nine | Zero));
             if has_begun && !self.items[index + 1..].iter().any(|item| matches!(item, Nine | Zero | Point)) {
@@ -160,6 +185,18 @@ impl Picture {
     }
 }
 
+fn roman(number: f64) -> String {
+    const DIGITS: [&str; 10] = ["", "0", "00", "000", "01", "1", "10", "100", "1000", "02"];
+    if !(1.0..4000.0).contains(&number) {
+        return "#".repeat(15);
+    }
+    let letters = |place: usize| {
+        let digit = DIGITS[number as usize / 10usize.pow(place as u32) % 10];
+        digit.bytes().map(move |step| char::from(b"IVXLCDM"[2 * place + usize::from(step - b'0')]))
+    };
+    (0..4).rev().flat_map(letters).collect()
+}
+
 pub(super) fn ordinal_suffix(digits: &str, capitals: bool) -> String {
     let suffix = match digits.as_bytes() {
         [.., b'1', _] => "th",
@@ -177,7 +214,8 @@ fn write_exact(call: &Call) -> Result<Column> {
         let picture = pictures.get(picture, || Picture::parse(picture))?;
         let places = picture.places.min(scale.into()) as u8;
         let rounded = Value::Int(decimal::divide(value, decimal::pow10(scale - places)));
-        Ok(picture.write(&rounded.display(DataType::decimal(DataType::MAX_PRECISION, places))))
+        let plain = || picture.write(&rounded.display(DataType::decimal(DataType::MAX_PRECISION, places)));
+        Ok(picture.write_other(|| decimal::to_float(value, scale)).unwrap_or_else(plain))
     })
 }
 
@@ -185,7 +223,8 @@ fn write_floats(call: &Call) -> Result<Column> {
     let mut pictures = Latest::default();
     call.map(|(value, picture): (f64, &str)| {
         let picture = pictures.get(picture, || Picture::parse(picture))?;
-        Ok(picture.write(&format!("{value:.*}", picture.places.min(DataType::MAX_PRECISION.into()))))
+        let plain = || picture.write(&format!("{value:.*}", picture.places.min(DataType::MAX_PRECISION.into())));
+        Ok(picture.write_other(|| value).unwrap_or_else(plain))
     })
 }
 

@@ -5,11 +5,11 @@ use std::rc::Rc;
 
 use regex::{Match, Regex, RegexBuilder};
 use tuff_types::DataType::{BigInt, Boolean, Integer, Text};
-use tuff_types::{Column, Error, Result};
+use tuff_types::{Column, Element, Error, Result};
 
 use super::like::escape_character;
 use super::text::{length, offset};
-use super::{Overload, function};
+use super::{Overload, TEXTS, function};
 use crate::Expr;
 use crate::kernel::{Arg, Call, Latest, Output, Row, check_size};
 
@@ -19,6 +19,7 @@ pub(super) const OVERLOADS: &[Overload] = &[
     function("regexp_like", &[Text, Text, Text], Boolean, |call| is_match(call, "")).optional(1).fallible(),
     function("similar_to", &[Text, Text, Text], Boolean, is_similar).optional(1).fallible(),
     function("substring", &[Text, Text], Text, substring).fallible_if(may_be_invalid),
+    function("substring", &[Text, Text, Text], Text, similar_part).fallible(),
     function("regexp_replace", &[Text, Text, Text, Text], Text, |call| replace(call, 3)).optional(1).fallible(),
     function("regexp_replace", &[Text, Text, Text, BigInt, BigInt, Text], Text, |call| replace(call, 5))
         .optional(2)
@@ -28,6 +29,9 @@ pub(super) const OVERLOADS: &[Overload] = &[
     function("regexp_instr", &[Text, Text, BigInt, BigInt, BigInt, Text, BigInt], Integer, nth_position)
         .optional(5)
         .fallible(),
+    function("regexp_match", &[Text, Text, Text], TEXTS, groups).optional(1).fallible(),
+    function("_nth_match", &[Text, Text, Text, BigInt], TEXTS, groups).fallible(),
+    function("regexp_split_to_array", &[Text, Text, Text], TEXTS, split).optional(1).fallible(),
 ];
 
 /// Bounds on a compiled expression, and on the states that it learns while matching.
@@ -97,6 +101,10 @@ fn translate(pattern: &str) -> String {
                     _ if escaped.is_ascii_alphanumeric() => out += &rest[..taken],
                     _ => out += &format!(r"\x{{{:x}}}", u32::from(escaped)),
                 }
+            }
+            ('[', _, None) if rest.starts_with("[[:<:]]") || rest.starts_with("[[:>:]]") => {
+                taken = "[[:<:]]".len();
+                out += if rest.starts_with("[[:<") { r"\b{start}" } else { r"\b{end}" };
             }
             ('[', _, None) => {
                 taken += usize::from(next == Some('^'));
@@ -186,6 +194,35 @@ fn substring(call: &Call) -> Result<Column> {
     })
 }
 
+/// The parenthesised parts of the first match, or of the one that a fourth argument numbers; without any, the match.
+fn groups(call: &Call) -> Result<Column> {
+    each(call, 2, "", |row, text, regex| {
+        let whole = matches(regex, text, 1).nth(number(call, 3, row, "n", 1)? - 1);
+        Ok(whole.and_then(|whole| regex.captures_at(text, whole.start())).map(|found| {
+            let mut array = Vec::new();
+            for part in found.iter().skip(usize::from(found.len() > 1)) {
+                Element::push_text(&mut array, part.map(|part| part.as_str().as_bytes()));
+            }
+            array
+        }))
+    })
+}
+
+/// An empty match splits nothing at either end of the text, or directly after another match.
+fn split(call: &Call) -> Result<Column> {
+    each(call, 2, "", |_, text, regex| {
+        let (mut array, mut done) = (Vec::new(), 0);
+        for found in matches(regex, text, 1) {
+            if found.start() < text.len() && found.end() > done {
+                Element::push_text(&mut array, Some(&text.as_bytes()[done..found.start()]));
+                done = found.end();
+            }
+        }
+        Element::push_text(&mut array, Some(&text.as_bytes()[done..]));
+        Ok(array)
+    })
+}
+
 fn count(call: &Call) -> Result<Column> {
     each(call, 3, "", |row, text, regex| Ok(matches(regex, text, number(call, 2, row, "start", 1)?).count()))
 }
@@ -248,13 +285,34 @@ fn is_similar(call: &Call) -> Result<Column> {
     let mut compiled = Latest::default();
     call.map(|(text, pattern, escape): (&str, &str, Option<&str>)| {
         Ok(compiled
-            .get((pattern, escape), || compile(&from_similar(pattern, escape_character(escape)?), ""))?
+            .get((pattern, escape), || {
+                compile(&format!("^(?:{})$", from_similar(pattern, escape_character(escape)?)), "")
+            })?
             .is_match(text))
     })
 }
 
+/// What matches between the two escaped double quotes of a pattern. The part before them takes as little as it can.
+fn similar_part(call: &Call) -> Result<Column> {
+    call.map(|(text, pattern, escape): (&str, &str, &str)| {
+        let (mark, escape) = (format!("{escape}\""), escape_character(Some(escape))?);
+        let parts: Vec<String> = pattern.split(&mark).map(|part| from_similar(part, escape)).collect();
+        let whole = match &parts[..] {
+            [all] => format!("^(?<part>{all})$"),
+            [before, part] => format!("^(?U:{before})(?<part>{part})$"),
+            [before, part, after] => format!("^(?U:{before})(?<part>{part})(?:{after})$"),
+            _ => {
+                return Err(Error::data(
+                    "SQL regular expression may not contain more than two escape-double-quote separators",
+                ));
+            }
+        };
+        Ok(compile(&whole, "")?.captures(text).and_then(|found| found.name("part")).map(|part| part.as_str()))
+    })
+}
+
 fn from_similar(pattern: &str, escape: Option<char>) -> String {
-    let (mut out, mut characters, mut in_class) = (String::from("^(?:"), pattern.chars(), false);
+    let (mut out, mut characters, mut in_class) = (String::new(), pattern.chars(), false);
     while let Some(character) = characters.next() {
         match character {
             _ if Some(character) == escape => out.extend(characters.next().into_iter().flat_map(|next| ['\\', next])),
@@ -269,5 +327,5 @@ fn from_similar(pattern: &str, escape: Option<char>) -> String {
             _ => out.push(character),
         }
     }
-    out + ")$"
+    out
 }

@@ -186,6 +186,7 @@ fn of_interval(field: Field, form: Form, interval: Interval) -> Result<i64> {
         (Year, _) => (interval.months / 12).into(),
         (Month, Digits(_)) => (interval.months % 12).into(),
         (Day, _) => interval.days.into(),
+        (DayOfYear, _) => i64::from(interval.months) * 30 + i64::from(interval.days),
         _ if field < Year && field != Month => of_time(field, interval.micros),
         _ => return Err(Error::data("invalid format specification for an interval value")),
     })

@@ -156,7 +156,7 @@ fn leaf(field: &Field) -> Result<Type, ParquetError> {
             leaf.with_precision(precision.into()).with_scale(scale.into())
         }
         DataType::Text | DataType::Null => meaning(Stored::BYTE_ARRAY, LogicalType::String),
-        DataType::Bytea => plain(Stored::BYTE_ARRAY),
+        DataType::Bytea | DataType::Array(_) => plain(Stored::BYTE_ARRAY),
         DataType::Date => meaning(Stored::INT32, LogicalType::Date),
         DataType::Time => meaning(Stored::INT64, LogicalType::time(false, TimeUnit::MICROS)),
         DataType::Timestamp => meaning(Stored::INT64, LogicalType::timestamp(false, TimeUnit::MICROS)),

@@ -42,13 +42,20 @@ pub enum ExprKind {
     /// `left op ANY (...)`, which is also what `IN` means, or `left op ALL (...)`.
     Quantified {
         left: Box<Expr>,
-        op: Comparison,
+        op: Test,
         all: bool,
         right: Candidates,
     },
     Exists(Box<Query>),
     Subquery(Box<Query>),
     Row(Vec<Expr>),
+    /// `table.*`, as a row or a part of one.
+    Columns(Name),
+    Array(Vec<Expr>),
+    /// `ARRAY(query)`
+    ArrayOf(Box<Query>),
+    /// An array and a position, or the first and the last of a slice.
+    Subscript(Vec<Expr>),
     Case {
         operand: Option<Box<Expr>>,
         branches: Vec<(Expr, Expr)>,
@@ -80,9 +87,21 @@ pub enum Comparison {
     NotDistinct,
 }
 
+/// What `ANY` or `ALL` asks of each candidate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Test {
+    Compare(Comparison),
+    /// `LIKE` or another operator that is a function.
+    Match {
+        function: &'static str,
+        negated: bool,
+    },
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Candidates {
     List(Vec<Expr>),
+    Array(Box<Expr>),
     Query(Box<Query>),
 }
 
@@ -159,6 +178,11 @@ impl Expr {
     pub fn column(table: Option<Name>, name: Name) -> Expr {
         let position = table.as_ref().unwrap_or(&name).position;
         Expr { kind: ExprKind::Column(Box::new(ColumnName { table, name })), position }
+    }
+
+    /// Anything but a row is a row of one.
+    pub(crate) fn into_fields(self) -> Vec<Expr> {
+        if let ExprKind::Row(fields) = self.kind { fields } else { vec![self] }
     }
 
     /// The name, if this is one without a table.

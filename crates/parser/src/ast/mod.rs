@@ -34,8 +34,21 @@ pub enum Type {
     Plain(DataType),
     /// `VARCHAR(n)` and `CHAR(n)`.
     BoundedText(u32),
+    /// A time, a timestamp or an interval with so many places of a second, fewer than all.
+    Rounded(DataType, u32),
     /// `NUMERIC` without a precision, which the binder picks.
     AnyDecimal,
+}
+
+impl Type {
+    /// The type that its values have, where none of them says which digits a decimal needs.
+    pub const fn held(self) -> DataType {
+        match self {
+            Type::Plain(data_type) | Type::Rounded(data_type, _) => data_type,
+            Type::BoundedText(_) => DataType::Text,
+            Type::AnyDecimal => DataType::decimal(DataType::MAX_PRECISION, 10),
+        }
+    }
 }
 
 /// In double quotes, as error messages show names.

@@ -103,7 +103,8 @@ pub enum GroupBy {
     None,
     /// `GROUP BY ALL`
     All,
-    Items(Vec<Grouping>),
+    /// If `distinct`, a grouping set that comes about twice counts once.
+    Items { items: Vec<Grouping>, distinct: bool },
 }
 
 /// One item of `GROUP BY`. Each inner list is the expressions that go in or out of a grouping set together.
@@ -160,6 +161,8 @@ pub enum TableSource {
         name: Name,
         args: Vec<Expr>,
         options: Vec<(Name, Expr)>,
+        /// `WITH ORDINALITY`
+        numbered: bool,
     },
     Query {
         query: Box<Query>,

@@ -234,4 +234,7 @@ pub enum Alteration {
     RenameColumn { from: Name, to: Name },
     Rename { to: Name },
     AddConstraint(Constraint),
+    DropConstraint { name: Name, if_exists: bool },
+    SetDefault { name: Name, default: Option<Stored> },
+    SetNotNull { name: Name, not_null: bool },
 }

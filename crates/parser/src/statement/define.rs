@@ -11,7 +11,7 @@ use crate::translate;
 #[rustfmt::skip]
 const OTHER_OBJECTS: &[&str] = &[
     "AGGREGATE", "DATABASE", "DOMAIN", "EXTENSION", "FUNCTION", "MACRO", "MATERIALIZED VIEW", "PROCEDURE",
-    "RECURSIVE VIEW", "ROLE", "RULE", "SCHEMA", "SEQUENCE", "TEMP", "TEMPORARY", "TRIGGER", "TYPE", "UNLOGGED", "USER",
+    "RECURSIVE VIEW", "ROLE", "RULE", "SCHEMA", "SEQUENCE", "TEMP", "TEMPORARY", "TRIGGER", "TYPE", "USER",
 ];
 
 const CONSTRAINT_OPTIONS: &[&str] = &["NULLS NOT DISTINCT", "INCLUDE", "DEFERRABLE", "INITIALLY", "NOT VALID"];
@@ -19,8 +19,14 @@ const CONSTRAINT_OPTIONS: &[&str] = &["NULLS NOT DISTINCT", "INCLUDE", "DEFERRAB
 pub(super) fn create(reader: &mut Reader) -> Result<Statement> {
     let replace = reader.words("OR REPLACE");
     reader.refuse("CREATE", OTHER_OBJECTS)?;
+    // A table that is safe from crashes too is all that was asked for.
+    reader.words("UNLOGGED");
     let kinds: &[_] = if replace { &["TABLE", "VIEW"] } else { &["TABLE", "VIEW", "INDEX", "UNIQUE INDEX"] };
     let kind = reader.one_of(kinds).ok_or_else(|| reader.expected(&kinds.join(" or ")))?;
+    if kind.ends_with("INDEX") {
+        // Readers never wait for a writer.
+        reader.words("CONCURRENTLY");
+    }
     let existing = if replace {
         Existing::Replace
     } else if reader.words("IF NOT EXISTS") {
@@ -78,8 +84,9 @@ fn column(reader: &mut Reader, constraints: &mut Vec<Constraint>) -> Result<Colu
     let mut nullable = false;
     while !reader.is_at_end() && !matches!(reader.peek(), Token::Comma | Token::RParen) {
         let name = reader.words("CONSTRAINT").then(|| reader.name()).transpose()?;
-        reader.refuse("", &["GENERATED", "COLLATE"])?;
-        match reader.one_of(&["NOT NULL", "NULL", "DEFAULT"]) {
+        reader.refuse("", &["GENERATED"])?;
+        match reader.one_of(&["NOT NULL", "NULL", "COLLATE", "DEFAULT"]) {
+            Some("COLLATE") => translate::collation(reader.by_sqlparser(|parser| parser.parse_object_name(false))?)?,
             Some("NOT NULL") => column.not_null = true,
             Some("NULL") => nullable = true,
             Some(_) if column.default.is_none() => column.default = Some(stored(reader)?),
@@ -115,6 +122,7 @@ fn constraint(
         Some(_) => ConstraintKind::Unique(columns(reader)?),
         None => return Err(reader.expected("a constraint")),
     };
+    while reader.one_of(&["NOT DEFERRABLE", "INITIALLY IMMEDIATE"]).is_some() {}
     reader.refuse("a constraint with", CONSTRAINT_OPTIONS)?;
     Ok(Constraint { name, kind })
 }
@@ -124,7 +132,6 @@ fn stored(reader: &mut Reader) -> Result<Stored> {
 }
 
 fn create_index(reader: &mut Reader, unique: bool, existing: Existing) -> Result<Statement> {
-    reader.refuse("CREATE INDEX", &["CONCURRENTLY"])?;
     let name = (!reader.sees("ON")).then(|| reader.object_name()).transpose()?;
     reader.expect_words("ON")?;
     let table = reader.object_name()?;
@@ -168,10 +175,10 @@ pub(super) fn alter(reader: &mut Reader) -> Result<Statement> {
 }
 
 fn alteration(reader: &mut Reader) -> Result<Alteration> {
-    reader.refuse("ALTER TABLE ...", &["ALTER", "DROP CONSTRAINT", "RENAME CONSTRAINT", "SET", "OWNER"])?;
-    let action = reader.one_of(&["ADD", "DROP", "RENAME TO", "RENAME"]);
+    reader.refuse("ALTER TABLE ...", &["ALTER CONSTRAINT", "RENAME CONSTRAINT", "SET", "OWNER"])?;
+    let action = reader.one_of(&["ADD", "ALTER", "DROP CONSTRAINT", "DROP", "RENAME TO", "RENAME"]);
     let of_column = reader.words("COLUMN") || reader.sees_name();
-    Ok(match action.ok_or_else(|| reader.expected("ADD, DROP or RENAME"))? {
+    Ok(match action.ok_or_else(|| reader.expected("ADD, ALTER, DROP or RENAME"))? {
         "ADD" if of_column => {
             let (if_not_exists, mut constraints) = (reader.words("IF NOT EXISTS"), Vec::new());
             Alteration::AddColumn { column: column(reader, &mut constraints)?, constraints, if_not_exists }
@@ -182,6 +189,22 @@ fn alteration(reader: &mut Reader) -> Result<Alteration> {
             reader.refuse("DROP COLUMN ...", &["CASCADE"])?;
             reader.words("RESTRICT");
             Alteration::DropColumn { name, if_exists }
+        }
+        "DROP CONSTRAINT" => {
+            let (if_exists, name) = (reader.words("IF EXISTS"), reader.name()?);
+            // Nothing can depend on a constraint.
+            reader.one_of(&["CASCADE", "RESTRICT"]);
+            Alteration::DropConstraint { name, if_exists }
+        }
+        "ALTER" => {
+            let name = reader.name()?;
+            reader.refuse("ALTER COLUMN ...", &["TYPE", "SET DATA TYPE", "ADD GENERATED"])?;
+            match reader.one_of(&["SET DEFAULT", "DROP DEFAULT", "SET NOT NULL", "DROP NOT NULL"]) {
+                Some("SET DEFAULT") => Alteration::SetDefault { name, default: Some(stored(reader)?) },
+                Some("DROP DEFAULT") => Alteration::SetDefault { name, default: None },
+                Some(action) => Alteration::SetNotNull { name, not_null: action == "SET NOT NULL" },
+                None => return Err(reader.expected("SET or DROP, and then DEFAULT or NOT NULL")),
+            }
         }
         "RENAME TO" => Alteration::Rename { to: reader.name()? },
         _ => {

@@ -114,14 +114,36 @@ pub(super) fn describe(reader: &mut Reader) -> Result<Statement> {
     Ok(Statement::Describe(Box::new(query)))
 }
 
+/// Settings of PostgreSQL that scripts often start with, and the values that say what Tuff always does.
+const FIXED_SETTINGS: &[(&str, &[&str])] = &[
+    ("client_encoding", &["utf8", "utf-8"]),
+    ("client_min_messages", &["notice", "warning", "error"]),
+    ("datestyle", &["iso", "iso, mdy"]),
+    ("search_path", &["public"]),
+    ("standard_conforming_strings", &["on"]),
+    ("timezone", &["utc", "etc/utc", "gmt"]),
+];
+
 pub(super) fn set(reader: &mut Reader) -> Result<Statement> {
-    reader.refuse("SET", &["LOCAL", "TRANSACTION", "TIME ZONE"])?;
+    reader.refuse("SET", &["LOCAL"])?;
+    if reader.words("TRANSACTION") {
+        return transaction_modes(reader).map(|()| Statement::Empty);
+    }
     reader.words("SESSION");
-    let name = setting(reader)?;
-    if !reader.words("TO") {
+    let is_zone = reader.words("TIME ZONE");
+    let name = if is_zone { "timezone".to_owned() } else { setting(reader)? };
+    if !is_zone && !reader.words("TO") {
         reader.expect(Token::Eq)?;
     }
-    Ok(Statement::Set { name, value: (!reader.words("DEFAULT")).then(|| value(reader)).transpose()? })
+    let (position, value) = (reader.position(), (!reader.words("DEFAULT")).then(|| value(reader)).transpose()?);
+    match (FIXED_SETTINGS.iter().find(|(fixed, _)| *fixed == name), value) {
+        (None, value) => Ok(Statement::Set { name, value }),
+        (Some((_, values)), Some(value)) if !values.contains(&value.to_lowercase().as_str()) => {
+            let error = Error::unsupported(format!("{name} \"{value}\""));
+            Err(error.cause(format!("It is always {}.", values[0])).at(position))
+        }
+        _ => Ok(Statement::Empty),
+    }
 }
 
 pub(super) fn reset(reader: &mut Reader) -> Result<Statement> {
@@ -142,14 +164,20 @@ fn setting(reader: &mut Reader) -> Result<String> {
 
 pub(super) fn begin(reader: &mut Reader) -> Result<Statement> {
     reader.one_of(&["TRANSACTION", "WORK"]);
-    // With one writer and snapshots, every transaction is serializable, which is all that any level asks for.
-    if reader.words("ISOLATION LEVEL") {
-        let levels = ["SERIALIZABLE", "REPEATABLE READ", "READ COMMITTED", "READ UNCOMMITTED"];
-        reader.one_of(&levels).ok_or_else(|| reader.expected("an isolation level"))?;
-    }
-    reader.words("READ WRITE");
-    reader.refuse("BEGIN", &["READ ONLY", "DEFERRABLE"])?;
+    transaction_modes(reader)?;
     Ok(Statement::Transaction(Transaction::Begin))
+}
+
+/// With one writer and snapshots, every transaction is serializable, which is all that any level asks for.
+fn transaction_modes(reader: &mut Reader) -> Result<()> {
+    while let Some(mode) = reader.one_of(&["ISOLATION LEVEL", "READ WRITE", "NOT DEFERRABLE"]) {
+        if mode == "ISOLATION LEVEL" {
+            let levels = ["SERIALIZABLE", "REPEATABLE READ", "READ COMMITTED", "READ UNCOMMITTED"];
+            reader.one_of(&levels).ok_or_else(|| reader.expected("an isolation level"))?;
+        }
+        reader.take(Token::Comma);
+    }
+    reader.refuse("the transaction mode", &["READ ONLY", "DEFERRABLE"])
 }
 
 pub(super) fn commit(reader: &mut Reader) -> Result<Statement> {

@@ -3,7 +3,7 @@
 use sqlparser::ast::{self as sql, FunctionArg, FunctionArgExpr, FunctionArgumentClause, FunctionArguments};
 use tuff_types::{Error, Result};
 
-use super::expr::string;
+use super::expr::{self, columns_of, string};
 use super::{Translator, each, name, plain_name, refuse};
 use crate::ast::*;
 use crate::tokens::{EXCLUSION_QUOTE, EXCLUSIONS};
@@ -13,6 +13,9 @@ impl Translator {
         let sql::Function { name, uses_odbc_syntax: _, parameters, args, within_group, filter, null_treatment, over } =
             function;
         let Name { text: name, quoted, position } = plain_name(name)?;
+        if let FunctionArguments::Subquery(query) = args {
+            return Ok(Expr { kind: ExprKind::ArrayOf(Box::new(self.query(*query)?)), position });
+        }
         let mut call = Call { name, within_group: !within_group.is_empty(), ..Call::default() };
         call.order = self.order_keys(within_group)?;
         call.ignore_nulls = null_treatment == Some(sql::NullTreatment::IgnoreNulls);
@@ -33,17 +36,13 @@ impl Translator {
 
     fn arguments(&mut self, arguments: FunctionArguments, call: &mut Call) -> Result<()> {
         let sql::FunctionArgumentList { duplicate_treatment, args, clauses } = match arguments {
-            FunctionArguments::None => return Ok(()),
-            FunctionArguments::Subquery(_) => return Err(Error::unsupported("ARRAY")),
             FunctionArguments::List(list) => list,
+            _ => return Ok(()),
         };
         call.distinct = duplicate_treatment == Some(sql::DuplicateTreatment::Distinct);
         call.star = matches!(args[..], [FunctionArg::Unnamed(FunctionArgExpr::Wildcard)]) && !call.distinct;
         if !call.star {
-            call.args = each(args, |arg| match self.argument(arg)? {
-                (None, value) => Ok(value),
-                (Some(name), _) => Err(Error::unsupported("a named argument of this function").at(name.position)),
-            })?;
+            call.args = in_order(&call.name, each(args, |arg| self.argument(arg))?)?;
         }
         for clause in clauses {
             match clause {
@@ -63,14 +62,23 @@ impl Translator {
             FunctionArg::Named { name: option, arg: FunctionArgExpr::Expr(value), operator: _ } => {
                 Ok((Some(name(option)), self.expr(value)?))
             }
+            FunctionArg::Unnamed(FunctionArgExpr::QualifiedWildcard(table)) => Ok((None, columns_of(table)?)),
             other => Err(Error::unsupported(format!("the argument {other}"))),
         }
     }
 
     pub(super) fn order_keys(&mut self, keys: Vec<sql::OrderByExpr>) -> Result<Vec<OrderKey>> {
-        each(keys, |sql::OrderByExpr { expr, options, with_fill: _ }| {
-            Ok(OrderKey { expr: self.expr(expr)?, direction: direction(options) })
-        })
+        let mut translated = Vec::new();
+        for sql::OrderByExpr { expr, options, with_fill: _ } in keys {
+            let direction = direction(options)?;
+            translated.extend(self.keys(vec![expr])?.into_iter().map(|expr| OrderKey { expr, direction }));
+        }
+        Ok(translated)
+    }
+
+    /// Keys to sort or divide rows by. A row among them does what its fields do.
+    pub(super) fn keys(&mut self, keys: Vec<sql::Expr>) -> Result<Vec<Expr>> {
+        Ok(self.exprs(keys)?.into_iter().flat_map(Expr::into_fields).collect())
     }
 
     pub(super) fn window(&mut self, window: sql::WindowSpec) -> Result<Window> {
@@ -80,7 +88,7 @@ impl Translator {
             exclusion = EXCLUSIONS[base.value.remove(0) as usize - '0' as usize].1;
         }
         let base = window_name.filter(|base| !base.value.is_empty()).map(name);
-        let (partition, order) = (self.exprs(partition_by)?, self.order_keys(order_by)?);
+        let (partition, order) = (self.keys(partition_by)?, self.order_keys(order_by)?);
         let Some(sql::WindowFrame { units, start_bound, end_bound }) = window_frame else {
             return Ok(Window { base, partition, order, frame: None });
         };
@@ -135,19 +143,54 @@ impl Translator {
                     Some(sql::TrimWhereField::Both) | None => ("btrim", args),
                 }
             }
-            E::Array(_) => return Err(Error::unsupported("ARRAY")),
+
             other => {
                 let shown: String = other.to_string().chars().take(60).collect();
                 return Err(Error::unsupported(format!("the expression {shown}")));
             }
         };
         let position = args[0].position;
-        Ok(Expr { kind: ExprKind::Call(Box::new(Call { name: name.to_owned(), args, ..Call::default() })), position })
+        Ok(expr::call(name, args, position))
     }
 }
 
-pub(super) fn direction(options: sql::OrderByOptions) -> Direction {
+/// Puts named arguments in their places. Only `make_interval` can do without some, and takes them for zero.
+fn in_order(function: &str, args: Vec<(Option<Name>, Expr)>) -> Result<Vec<Expr>> {
+    let Some(first) = args.iter().find_map(|(name, _)| name.clone()) else {
+        return each(args, |(_, value)| Ok(value));
+    };
+    let parameters: &[&str] = match function {
+        "make_interval" => &["years", "months", "weeks", "days", "hours", "mins", "secs"],
+        "make_date" => &["year", "month", "day"],
+        "make_time" => &["hour", "min", "sec"],
+        "make_timestamp" | "make_timestamptz" => &["year", "month", "mday", "hour", "min", "sec"],
+        _ => return Err(Error::unsupported(format!("a named argument of {function}")).at(first.position)),
+    };
+    let misfit = |position| {
+        Error::invalid(format!("the arguments do not fit {function}({})", parameters.join(", "))).at(position)
+    };
+    let mut placed = vec![None; parameters.len()];
+    for (index, (name, value)) in args.into_iter().enumerate() {
+        let position = name.as_ref().map_or(value.position, |name| name.position);
+        let place = name.map_or(Some(index), |name| parameters.iter().position(|known| *known == name.text));
+        *place
+            .and_then(|place| placed.get_mut(place))
+            .filter(|slot| slot.is_none())
+            .ok_or_else(|| misfit(position))? = Some(value);
+    }
+    let zero = (function == "make_interval")
+        .then(|| Expr { kind: ExprKind::Number("0".to_owned()), position: first.position });
+    each(placed, |value| value.or_else(|| zero.clone()).ok_or_else(|| misfit(first.position)))
+}
+
+pub(super) fn direction(options: sql::OrderByOptions) -> Result<Direction> {
     let sql::OrderByOptions { sort, nulls_first } = options;
-    let descending = sort == Some(sql::OrderBySort::Desc);
-    Direction { descending, nulls_first: nulls_first.unwrap_or(descending) }
+    let descending = match sort {
+        Some(sql::OrderBySort::Using(operator)) => match operator.to_string().as_str() {
+            symbol @ ("<" | ">") => symbol == ">",
+            other => return Err(Error::invalid(format!("operator {other} is not a valid ordering operator"))),
+        },
+        plain => plain == Some(sql::OrderBySort::Desc),
+    };
+    Ok(Direction { descending, nulls_first: nulls_first.unwrap_or(descending) })
 }

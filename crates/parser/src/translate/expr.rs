@@ -3,10 +3,11 @@
 use sqlparser::ast::{self as sql, BinaryOperator, UnaryOperator};
 use tuff_types::{DataType, Error, ErrorKind, Position, Result};
 
-use super::{Translator, data_type, each, name, plain_name, qualified, refuse};
+use super::types::rounded;
+use super::{Translator, data_type, each, idents, name, qualified};
 use crate::ast::*;
 use crate::dialect::SYMMETRIC_PREFIX;
-use crate::limits::{MAX_PARAMETERS, exceeded};
+use crate::limits::{MAX_EXPRESSION_DEPTH, MAX_PARAMETERS, exceeded};
 use crate::tokens::{START, position};
 
 impl Translator {
@@ -48,6 +49,9 @@ impl Translator {
         }
         let chained = matches!(&*left, sql::Expr::BinaryOp { op, .. } if comparison(op).is_some());
         let (left, right) = (self.expr(*left)?, self.expr(*right)?);
+        if op == Overlaps {
+            return overlaps(left, right);
+        }
         match comparison(&op) {
             Some(_) if chained => Err(Error::new(ErrorKind::Syntax, format!("syntax error at or near \"{op}\""))
                 .hint("Comparisons cannot be chained; use AND, or parentheses.")
@@ -73,9 +77,16 @@ impl Translator {
                 Name { text, quoted: false, position } if text == "default" => {
                     Expr { kind: ExprKind::Default, position }
                 }
+                Name { text, quoted: false, position } if text == "current_schema" => call(&text, Vec::new(), position),
                 name => Expr::column(None, name),
             },
             E::CompoundIdentifier(parts) => qualified(parts, true).map(|name| Expr::column(name.schema, name.name))?,
+            E::CompoundFieldAccess { root, access_chain } => self.subscripts(*root, access_chain)?,
+            E::QualifiedWildcard(table, _) => columns_of(table)?,
+            E::Array(array) => {
+                let items = self.exprs(array.elem)?;
+                Expr { position: items.first().map_or(START, |item| item.position), kind: ExprKind::Array(items) }
+            }
             E::UnaryOp { op, expr } => unary(op, self.expr(*expr)?)?,
             E::IsNull(value) => wrap(self.expr(*value)?, ExprKind::IsNull),
             E::IsNotNull(value) => wrap(self.expr(*value)?, ExprKind::IsNotNull),
@@ -104,11 +115,7 @@ impl Translator {
                 cast(literal(value)?, data_type, false)?
             }
             E::Interval(interval) => self.interval(interval)?,
-            E::Collate { expr, collation } => match plain_name(collation)? {
-                // Text compares by bytes already.
-                name if matches!(name.text.as_str(), "C" | "POSIX") => self.expr(*expr)?,
-                name => return Err(Error::unsupported(format!("COLLATE {name}")).at(name.position)),
-            },
+            E::Collate { expr, collation } => super::collation(collation).and_then(|()| self.expr(*expr))?,
             E::Case { case_token, end_token: _, operand, conditions, else_result } => {
                 let operand = self.optional(operand.map(|operand| *operand))?.map(Box::new);
                 let branches = each(conditions, |when| Ok((self.expr(when.condition)?, self.expr(when.result)?)))?;
@@ -146,22 +153,54 @@ impl Translator {
             sql::InTarget::Subquery(query) => Candidates::Query(Box::new(self.query(*query)?)),
             _ => return Err(Error::unsupported("IN UNNEST").at(left.position)),
         };
-        Ok(wrap(left, |left| ExprKind::Quantified { left, op: Comparison::Eq, all: false, right }))
+        Ok(wrap(left, |left| ExprKind::Quantified { left, op: Test::Compare(Comparison::Eq), all: false, right }))
     }
 
     fn quantified(&mut self, left: sql::Expr, op: BinaryOperator, all: bool, mut right: sql::Expr) -> Result<Expr> {
         let left = self.expr(left)?;
-        let unsupported = |what| Error::unsupported(format!("ANY or ALL {what}")).at(left.position);
-        let op = comparison(&op).ok_or_else(|| unsupported(format!("with the operator {op}")))?;
+        let op = match comparison(&op) {
+            Some(op) => Test::Compare(op),
+            None => function_of(&op).map(|(function, negated)| Test::Match { function, negated })?,
+        };
         while let sql::Expr::Nested(inner) = right {
             right = *inner;
         }
         let right = match right {
             sql::Expr::Subquery(query) => Candidates::Query(Box::new(self.query(*query)?)),
             sql::Expr::Array(array) => Candidates::List(self.exprs(array.elem)?),
-            _ => return Err(unsupported("over anything but a subquery or ARRAY[...]".to_owned())),
+            array => Candidates::Array(Box::new(self.expr(array)?)),
         };
         Ok(wrap(left, |left| ExprKind::Quantified { left, op, all, right }))
+    }
+
+    /// `name.name[position][first:last]`. A slice may lack either end.
+    fn subscripts(&mut self, root: sql::Expr, chain: Vec<sql::AccessExpr>) -> Result<Expr> {
+        let mut value = self.expr(root)?;
+        if chain.len() + self.depth > MAX_EXPRESSION_DEPTH {
+            return Err(exceeded("the depth of an expression", MAX_EXPRESSION_DEPTH));
+        }
+        for step in chain {
+            let position = value.position;
+            let number = |digits: String| Expr { kind: ExprKind::Number(digits), position };
+            let places = match (step, value.as_name()) {
+                (sql::AccessExpr::Dot(sql::Expr::Identifier(column)), Some(table)) => {
+                    value = Expr::column(Some(table.clone()), name(column));
+                    continue;
+                }
+                (sql::AccessExpr::Subscript(sql::Subscript::Index { index }), _) => vec![self.expr(index)?],
+                (sql::AccessExpr::Subscript(sql::Subscript::Slice { lower_bound, upper_bound, stride: None }), _) => {
+                    vec![
+                        self.optional(lower_bound)?.unwrap_or_else(|| number(1.to_string())),
+                        self.optional(upper_bound)?.unwrap_or_else(|| number(i32::MAX.to_string())),
+                    ]
+                }
+                (other, _) => {
+                    return Err(Error::unsupported(format!("the field {other} of an expression")).at(position));
+                }
+            };
+            value = Expr { kind: ExprKind::Subscript([value].into_iter().chain(places).collect()), position };
+        }
+        Ok(value)
     }
 
     fn between(&mut self, value: sql::Expr, low: sql::Expr, high: sql::Expr) -> Result<Expr> {
@@ -175,30 +214,59 @@ impl Translator {
 
     /// `INTERVAL '3' DAY` is `'3 day'::interval`, and `INTERVAL (n) DAY` is `n * '1 day'::interval`.
     fn interval(&mut self, interval: sql::Interval) -> Result<Expr> {
-        // The leading precision only says how many digits the count may have.
-        let sql::Interval { value, leading_field, leading_precision: _, last_field, fractional_seconds_precision } =
+        let sql::Interval { value, leading_field, leading_precision, last_field, fractional_seconds_precision } =
             interval;
-        refuse(&[(fractional_seconds_precision.is_some(), "a precision on INTERVAL")])?;
+        let fields: Vec<_> =
+            leading_field.iter().chain(&last_field).map(|field| field.to_string().to_lowercase()).collect();
+        // On any field but seconds, a precision only says how many digits the count may have.
+        let places = fractional_seconds_precision.or(leading_precision.filter(|_| fields == ["second"]));
         let value = self.expr(*value)?;
-        let position = value.position;
-        let to_interval =
-            |value| wrap(value, |value| ExprKind::Cast { value, to: Type::Plain(DataType::Interval), or_null: false });
-        let Some(unit) = last_field.as_ref().or(leading_field.as_ref()) else { return Ok(to_interval(value)) };
-        let of = |count: &str| to_interval(string(format!("{count} {unit}").to_lowercase(), position));
-        match &value.kind {
-            ExprKind::String(count) | ExprKind::Number(count) if count.trim().parse::<i64>().is_ok() => Ok(of(count)),
-            ExprKind::String(count) if *unit == sql::DateTimeField::Second && count.parse::<f64>().is_ok() => {
-                Ok(of(count))
+        Ok(match value.kind {
+            ExprKind::String(_) => interval_of(value, &fields, places),
+            _ if fields.is_empty() => interval_of(value, &fields, places),
+            _ => {
+                let unit = interval_of(string("1".to_owned(), value.position), &fields, None);
+                operator("*", vec![value, unit])
             }
-            ExprKind::String(_) if last_field.is_some() && leading_field != Some(sql::DateTimeField::Minute) => {
-                Ok(to_interval(value))
-            }
-            ExprKind::String(text) => Err(Error::unsupported(format!("INTERVAL '{text}' {unit}"))
-                .hint("Write the units inside the quotes, as in INTERVAL '1.5 days'.")
-                .at(position)),
-            _ => Ok(operator("*", vec![value, of("1")])),
+        })
+    }
+}
+
+/// A cast to an interval with these `fields`. The last is the unit of a bare number, and what is finer is cut off.
+fn interval_of(mut value: Expr, fields: &[String], places: Option<u64>) -> Expr {
+    let mut cut = fields.last().filter(|&unit| unit != "second");
+    if let (ExprKind::String(text), Some(unit)) = (&mut value.kind, fields.last()) {
+        if text.trim().parse::<f64>().is_ok() {
+            cut = cut.filter(|_| text.contains('.'));
+            *text = format!("{text} {unit}");
+        } else if fields == ["minute", "second"] && text.matches(':').count() == 1 && !text.contains(['.', ' ']) {
+            text.insert_str(usize::from(text.starts_with(['-', '+'])), "0:");
         }
     }
+    let to = rounded(DataType::Interval, places);
+    let interval = wrap(value, |value| ExprKind::Cast { value, to, or_null: false });
+    let Some(unit) = cut else { return interval };
+    let cut = operator("date_trunc", vec![string(unit.clone(), interval.position), interval]);
+    wrap(cut, |value| ExprKind::Cast { value, to, or_null: false })
+}
+
+fn overlaps(left: Expr, right: Expr) -> Result<Expr> {
+    match (left.kind, right.kind) {
+        (ExprKind::Row(a), ExprKind::Row(b)) if a.len() == 2 && b.len() == 2 => {
+            Ok(call("overlaps", [a, b].concat(), left.position))
+        }
+        _ => Err(Error::new(ErrorKind::Syntax, "OVERLAPS needs two values on each side").at(left.position)),
+    }
+}
+
+pub(super) fn call(name: &str, args: Vec<Expr>, position: Position) -> Expr {
+    Expr { kind: ExprKind::Call(Box::new(Call { name: name.to_owned(), args, ..Call::default() })), position }
+}
+
+/// `table.*`
+pub(super) fn columns_of(table: sql::ObjectName) -> Result<Expr> {
+    let table = qualified(idents(table)?, false)?.name;
+    Ok(Expr { position: table.position, kind: ExprKind::Columns(table) })
 }
 
 fn literal(value: sql::ValueWithSpan) -> Result<Expr> {
@@ -279,6 +347,9 @@ fn function_of(op: &BinaryOperator) -> Result<(&'static str, bool)> {
         LongArrow => "->>",
         HashArrow => "#>",
         HashLongArrow => "#>>",
+        AtArrow => "@>",
+        ArrowAt => "<@",
+        PGOverlap => "&&",
         PGStartsWith => "starts_with",
         PGRegexMatch | PGRegexNotMatch => "~",
         PGRegexIMatch | PGRegexNotIMatch => "~*",
@@ -290,6 +361,10 @@ fn function_of(op: &BinaryOperator) -> Result<(&'static str, bool)> {
 }
 
 fn cast(value: Expr, to: sql::DataType, or_null: bool) -> Result<Expr> {
+    if let (sql::DataType::Interval { fields: Some(fields), precision }, false) = (&to, or_null) {
+        let fields: Vec<_> = fields.to_string().split(" TO ").map(str::to_lowercase).collect();
+        return Ok(interval_of(value, &fields, *precision));
+    }
     let to = data_type(to).map_err(|error| error.at(value.position))?;
     Ok(wrap(value, |value| ExprKind::Cast { value, to, or_null }))
 }

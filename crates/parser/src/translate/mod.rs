@@ -94,7 +94,8 @@ fn idents(name: sql::ObjectName) -> Result<Vec<sql::Ident>> {
 /// `name` or `qualifier.name`; a leading `public.` is dropped, unless it could be the name of a table.
 fn qualified(parts: Vec<sql::Ident>, of_column: bool) -> Result<TableName> {
     let mut names: Vec<Name> = parts.into_iter().map(name).collect();
-    if names.len() > 1 + usize::from(of_column) && names[0].text == PUBLIC {
+    let is_schema = |name: &Name| name.text == PUBLIC || of_column && name.text == "information_schema";
+    if names.len() > 1 + usize::from(of_column) && is_schema(&names[0]) {
         names.remove(0);
     }
     let name = names.pop().expect("a name has a part");
@@ -103,6 +104,14 @@ fn qualified(parts: Vec<sql::Ident>, of_column: bool) -> Result<TableName> {
             Err(Error::invalid(format!("schema {} does not exist", names[0])).at(names[0].position))
         }
         schema => Ok(TableName { schema, name }),
+    }
+}
+
+/// Accepts those that compare by bytes, as all text does.
+pub(crate) fn collation(name: sql::ObjectName) -> Result<()> {
+    match plain_name(name)? {
+        name if matches!(name.text.as_str(), "C" | "POSIX" | "ucs_basic" | "default") => Ok(()),
+        name => Err(Error::unsupported(format!("COLLATE {name}")).at(name.position)),
     }
 }
 

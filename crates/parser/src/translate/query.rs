@@ -6,7 +6,7 @@ use tuff_types::{Error, ErrorKind, Position, Result};
 use super::call::direction;
 use super::{Translator, each, idents, name, plain_name, qualified, refuse};
 use crate::ast::*;
-use crate::dialect::GROUPING_SETS_PREFIX;
+use crate::dialect::{DISTINCT_PREFIX, GROUPING_SETS_PREFIX};
 use crate::tokens::{START, position};
 
 /// Where the first `SELECT` or `VALUES` of a query is.
@@ -34,10 +34,11 @@ impl Translator {
     fn clauses(&mut self, query: sql::Query) -> Result<Query> {
         #[rustfmt::skip]
         let sql::Query {
-            with, body, order_by, limit_clause, fetch, locks, for_clause,
+            with, body, order_by, limit_clause, fetch, locks: _, for_clause,
             settings: _, format_clause: _, pipe_operators: _,
         } = query;
-        refuse(&[(!locks.is_empty(), "FOR UPDATE or FOR SHARE"), (for_clause.is_some(), "FOR XML or FOR JSON")])?;
+        // Transactions are serializable, so there is nothing for `FOR UPDATE` to add.
+        refuse(&[(for_clause.is_some(), "FOR XML or FOR JSON")])?;
         let with = match with {
             Some(sql::With { with_token: _, recursive, cte_tables }) => {
                 With { recursive, ctes: each(cte_tables, |cte| self.cte(cte))? }
@@ -47,7 +48,7 @@ impl Translator {
         let mut query = Query { with, ..self.body(body)?.into() };
         if let Some(sql::OrderBy { kind, interpolate: _ }) = order_by {
             query.order = match kind {
-                sql::OrderByKind::All(options) => Order::All(direction(options)),
+                sql::OrderByKind::All(options) => Order::All(direction(options)?),
                 sql::OrderByKind::Expressions(keys) => Order::Keys(self.order_keys(keys)?),
             };
         }
@@ -128,7 +129,7 @@ impl Translator {
             distinct: match distinct {
                 None | Some(sql::Distinct::All) => Distinct::No,
                 Some(sql::Distinct::Distinct) => Distinct::Rows,
-                Some(sql::Distinct::On(keys)) => Distinct::On(self.exprs(keys)?),
+                Some(sql::Distinct::On(keys)) => Distinct::On(self.keys(keys)?),
             },
             items: match flavor {
                 sql::SelectFlavor::FromFirstNoSelect => vec![SelectItem::all()],
@@ -177,8 +178,15 @@ impl Translator {
         match group_by {
             sql::GroupByExpr::All(modifiers) if modifiers.is_empty() => Ok(GroupBy::All),
             sql::GroupByExpr::Expressions(items, modifiers) if modifiers.is_empty() => {
-                let items = each(items, |item| self.grouping(item))?;
-                Ok(if items.is_empty() { GroupBy::None } else { GroupBy::Items(items) })
+                let mut distinct = false;
+                let items = each(items, |item| match item {
+                    sql::Expr::Prefixed { prefix, value } if prefix.value == DISTINCT_PREFIX => {
+                        distinct = true;
+                        self.grouping(*value)
+                    }
+                    item => self.grouping(item),
+                })?;
+                Ok(if items.is_empty() { GroupBy::None } else { GroupBy::Items { items, distinct } })
             }
             _ => Err(Error::new(ErrorKind::Syntax, "expected a comma before GROUPING SETS")),
         }
@@ -198,7 +206,7 @@ impl Translator {
             }
             other => {
                 // Inside `GROUPING SETS`, `sqlparser` takes these two for functions.
-                let fields = |expr: Expr| if let ExprKind::Row(fields) = expr.kind { fields } else { vec![expr] };
+                let fields = Expr::into_fields;
                 let expr = self.expr(other)?;
                 match expr.kind {
                     ExprKind::Call(call) if call.name == "rollup" => {
@@ -260,14 +268,12 @@ impl Translator {
             } => {
                 refuse(&[
                     (!with_hints.is_empty(), "a table hint"),
-                    (with_ordinality, "WITH ORDINALITY"),
-                    (sample.is_some(), "TABLESAMPLE"),
+                    (with_ordinality && args.is_none(), "WITH ORDINALITY on a table"), (sample.is_some(), "TABLESAMPLE"),
                 ])?;
-                (if let Some(args) = args { self.table_function(name, args.args)? } else { named(name)? }, alias)
+                (if let Some(args) = args { self.table_function(name, args.args, with_ordinality)? } else { named(name)? }, alias)
             }
             TableFactor::Function { lateral: _, name, args, with_ordinality, alias } => {
-                refuse(&[(with_ordinality, "WITH ORDINALITY")])?;
-                (self.table_function(name, args)?, alias)
+                (self.table_function(name, args, with_ordinality)?, alias)
             }
             TableFactor::Derived { lateral, subquery, alias, sample } => {
                 refuse(&[(sample.is_some(), "TABLESAMPLE")])?;
@@ -276,7 +282,12 @@ impl Translator {
             TableFactor::NestedJoin { table_with_joins, alias } => {
                 (TableSource::Joined(Box::new(self.descend(|this| this.joined(*table_with_joins))?)), alias)
             }
-            TableFactor::UNNEST { .. } => return Err(Error::unsupported("UNNEST")),
+            TableFactor::UNNEST { alias, array_exprs, with_offset, with_offset_alias: _, with_ordinality } => {
+                refuse(&[(with_offset, "WITH OFFSET")])?;
+                let args = self.exprs(array_exprs)?;
+                let name = Name { text: "unnest".to_owned(), quoted: false, position: args[0].position };
+                (TableSource::Function { name, args, options: Vec::new(), numbered: with_ordinality }, alias)
+            }
             TableFactor::Pivot { .. } | TableFactor::Unpivot { .. } => {
                 return Err(Error::unsupported("PIVOT or UNPIVOT"));
             }
@@ -285,7 +296,12 @@ impl Translator {
         Ok(TableRef { source, alias: table_alias.map(alias).transpose()? })
     }
 
-    fn table_function(&mut self, function: sql::ObjectName, arguments: Vec<sql::FunctionArg>) -> Result<TableSource> {
+    fn table_function(
+        &mut self,
+        function: sql::ObjectName,
+        arguments: Vec<sql::FunctionArg>,
+        numbered: bool,
+    ) -> Result<TableSource> {
         let (mut args, mut options) = (Vec::new(), Vec::new());
         for argument in arguments {
             match self.argument(argument)? {
@@ -298,7 +314,7 @@ impl Translator {
                 (None, value) => args.push(value),
             }
         }
-        Ok(TableSource::Function { name: plain_name(function)?, args, options })
+        Ok(TableSource::Function { name: plain_name(function)?, args, options, numbered })
     }
 }
 

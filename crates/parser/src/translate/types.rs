@@ -24,7 +24,9 @@ pub(crate) fn data_type(written: sql::DataType) -> Result<Type> {
             ExactNumberInfo::Precision(precision) => decimal(precision, 0)?,
             ExactNumberInfo::PrecisionAndScale(precision, scale) => decimal(precision, scale)?,
         },
-        Text | String(None) | JSON | Varchar(None) | CharacterVarying(None) | CharVarying(None) => DataType::Text,
+        Text | String(None) | JSON | JSONB | Varchar(None) | CharacterVarying(None) | CharVarying(None) => {
+            DataType::Text
+        }
         Char(None) | Character(None) => return Ok(Type::BoundedText(1)),
         Varchar(Some(n)) | CharacterVarying(Some(n)) | CharVarying(Some(n)) | Char(Some(n)) | Character(Some(n)) => {
             return match n {
@@ -36,13 +38,45 @@ pub(crate) fn data_type(written: sql::DataType) -> Result<Type> {
         }
         Bytea | Blob(None) => DataType::Bytea,
         Date => DataType::Date,
-        Time(None | Some(6), zone) if !zoned(zone) => DataType::Time,
-        Timestamp(None | Some(6), zone) if zoned(zone) => DataType::TimestampTz,
-        Timestamp(None | Some(6), _) | Datetime(None) => DataType::Timestamp,
-        Interval { fields: None, precision: None } => DataType::Interval,
+        Time(places, zone) if !zoned(zone) => return Ok(rounded(DataType::Time, *places)),
+        Timestamp(places, zone) if zoned(zone) => return Ok(rounded(DataType::TimestampTz, *places)),
+        Timestamp(places, _) | Datetime(places) => return Ok(rounded(DataType::Timestamp, *places)),
+        Interval { fields: None, precision } => return Ok(rounded(DataType::Interval, *precision)),
+        Array(sql::ArrayElemTypeDef::SquareBracket(element, _)) => data_type((**element).clone())?.held().array()?,
+        Custom(name, modifiers) if modifiers.is_empty() => {
+            return internal_name(&super::plain_name(name.clone())?.text);
+        }
         Uuid => DataType::Uuid,
         _ => return Err(Error::unsupported(format!("type {}", written.to_string().to_lowercase()))),
     }))
+}
+
+/// A name that only PostgreSQL's catalog has, or one written in quotes or with its schema, as its tools do.
+fn internal_name(name: &str) -> Result<Type> {
+    Ok(Type::Plain(match name {
+        "bool" => DataType::Boolean,
+        "int2" => DataType::SmallInt,
+        "int4" => DataType::Integer,
+        "int8" => DataType::BigInt,
+        "float4" => DataType::Real,
+        "float8" => DataType::Double,
+        "numeric" => return Ok(Type::AnyDecimal),
+        "text" | "varchar" | "bpchar" | "name" => DataType::Text,
+        "date" => DataType::Date,
+        "time" => DataType::Time,
+        "timestamp" => DataType::Timestamp,
+        "timestamptz" => DataType::TimestampTz,
+        "interval" => DataType::Interval,
+        "serial" | "smallserial" | "bigserial" => {
+            let hint = "Use an integer type, and number the rows with row_number() or generate_series.";
+            return Err(Error::unsupported(format!("type {name}")).hint(hint));
+        }
+        _ => return Err(Error::unsupported(format!("type {name}"))),
+    }))
+}
+
+pub(super) fn rounded(data_type: DataType, places: Option<u64>) -> Type {
+    places.filter(|&places| places < 6).map_or(Type::Plain(data_type), |places| Type::Rounded(data_type, places as u32))
 }
 
 fn decimal(precision: u64, scale: i64) -> Result<DataType> {

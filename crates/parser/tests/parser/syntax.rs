@@ -100,13 +100,10 @@ fn a_syntax_error_points_at_its_token() {
 #[test]
 fn what_is_not_implemented_is_refused_by_name() {
     for (sql, name) in [
-        ("SELECT * FROM t FOR UPDATE", "FOR UPDATE"),
         ("SELECT a INTO u FROM t", "SELECT INTO"),
         ("SELECT * FROM t TABLESAMPLE SYSTEM (1)", "TABLESAMPLE"),
-        ("SELECT * FROM generate_series(1, 2) WITH ORDINALITY", "WITH ORDINALITY"),
         ("SELECT * FROM t SEMI JOIN u ON true", "SEMI JOIN"),
-        ("SELECT ARRAY[1]", "ARRAY"),
-        ("SELECT 1::int[]", "int[]"),
+        ("SELECT 1::int[][]", "array of integer[]"),
         ("SELECT a COLLATE \"de_DE\"", "COLLATE"),
         ("SELECT 1 UNION BY NAME SELECT 2", "BY NAME"),
         ("WITH d AS (DELETE FROM t RETURNING a) SELECT 1", "DELETE inside"),

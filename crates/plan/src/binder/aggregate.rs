@@ -52,8 +52,18 @@ impl Binder<'_> {
 
     pub(super) fn aggregate_call(&mut self, call: &Call) -> Result<AggregateCall> {
         let args = match &call.args[..] {
-            [ast::Expr { kind: ExprKind::Row(fields), .. }] if call.name == "count" => {
-                vec![row_key(self.exprs(fields)?)?]
+            [row]
+                if call.name == "count" && (matches!(row.kind, ExprKind::Row(_)) || self.whole_row(row)?.is_some()) =>
+            {
+                let value = if call.distinct {
+                    row_key(self.fields(row)?)?
+                } else {
+                    self.fields(row).map(|_| Expr::boolean(true))?
+                };
+                vec![match self.presence(row)? {
+                    Some(present) => Expr::case(vec![(present, value)], None)?,
+                    None => value,
+                }]
             }
             args => self.exprs(args)?,
         };
@@ -115,7 +125,7 @@ impl Binder<'_> {
                     }
                 }
             }
-            GroupBy::Items(items) => {
+            GroupBy::Items { items, .. } => {
                 for item in items {
                     let sets = self.grouping_sets(item, &mut groups)?;
                     count_sets(groups.sets.len() * sets.len())?;
@@ -127,6 +137,10 @@ impl Binder<'_> {
         for set in &mut groups.sets {
             set.sort_unstable();
             set.dedup();
+        }
+        if let GroupBy::Items { distinct: true, .. } = select.group {
+            groups.sets.sort_unstable();
+            groups.sets.dedup();
         }
         Ok(Some(groups))
     }
@@ -172,7 +186,8 @@ impl Binder<'_> {
             Some(name) if !scope::matches(scope::names(own), name).is_empty() => self.expr_in(clause, key)?,
             _ => self.output_reference(clause, "GROUP BY", key)?,
         };
-        let (_, used) = self.needs(bound.columns());
+        let (_, mut used) = self.needs(bound.columns());
+        self.level().series.iter().flat_map(|series| &series.columns).for_each(|column| _ = used.remove(&column.id));
         if self.level().computes_any(&used) {
             return Err(clause.refuse("aggregate and window functions").at(key.position));
         }
@@ -182,6 +197,7 @@ impl Binder<'_> {
     /// Groups the rows of `plan`, and restates `above`, the expressions of the later clauses, over the groups.
     pub(super) fn group(&mut self, plan: Plan, groups: Groups, above: Vec<&mut Expr>) -> Result<Plan> {
         let Groups { keys, sets } = groups;
+        let plan = self.series_before_grouping(plan, &keys)?;
         let aggregates = mem::take(&mut self.level().aggregates);
         let input = self.attach(plan, keys.iter().chain(aggregates.iter().flat_map(|(_, call)| call.exprs())))?;
         let rows = column_set(&input);
@@ -190,13 +206,23 @@ impl Binder<'_> {
             Some(id) if set.is_none() && rows.contains(&id) => (id, key),
             _ => (self.name_after(&key, "key"), key),
         });
-        let keys = keys.collect();
+        let keys: Vec<_> = keys.collect();
+        let folded = keys.iter().map(|(_, key)| key.clone().fold()).collect();
 
         let mut level = mem::take(self.level());
         let mut windows = mem::take(&mut level.windows);
         let mut series = level.series.take();
-        let mut restater =
-            Restater { level: &level, ids: &mut self.ids, rows, keys, sets, set, used: BTreeSet::new(), fault: None };
+        let mut restater = Restater {
+            level: &level,
+            ids: &mut self.ids,
+            rows,
+            keys,
+            folded,
+            sets,
+            set,
+            used: BTreeSet::new(),
+            fault: None,
+        };
         let set_aside =
             windows.iter_mut().flat_map(|window| window.exprs_mut()).chain(series.iter_mut().flat_map(|s| &mut s.args));
         above.into_iter().chain(set_aside).for_each(|expr| restater.restate(expr));
@@ -232,6 +258,8 @@ struct Restater<'b> {
     /// The columns of the rows.
     rows: BTreeSet<ColumnId>,
     keys: Vec<(ColumnId, Expr)>,
+    /// The written keys as they look inside a call that folds its arguments.
+    folded: Vec<Expr>,
     sets: Vec<Vec<usize>>,
     /// With several sets, the column that tells them apart.
     set: Option<Var>,
@@ -251,8 +279,9 @@ impl Restater<'_> {
     }
 
     fn replacement(&mut self, node: &Expr) -> Result<Option<Expr>> {
-        if let Some((id, _)) = self.keys.iter().find(|(_, key)| key == node && key.as_literal().is_none()) {
-            return Ok(Some(Expr::column(*id, node.data_type)));
+        let key = self.position(node).or_else(|| self.folded.iter().position(|key| key == node));
+        if let Some(key) = key.filter(|_| node.as_literal().is_none()) {
+            return Ok(Some(Expr::column(self.keys[key].0, node.data_type)));
         }
         let Some(id) = node.as_column() else { return Ok(None) };
         if let Some((_, args)) = self.level.groupings.iter().find(|(grouping, _)| *grouping == id) {

@@ -1,11 +1,12 @@
 //! Tells calls apart: of scalar functions, aggregates, window functions, and the few that are none of these.
 
 use tuff_expr::{AggregateFunction, Expr, SortKey, WindowFunction, function_names};
-use tuff_parser::ast::{Call, OrderKey};
+use tuff_parser::ast::{self, Call, ExprKind, OrderKey};
 use tuff_types::{Error, Result};
 
 use super::Binder;
 use super::scope::with_nearest;
+use super::series::SERIES_FUNCTIONS;
 use super::subquery::Reached;
 
 impl Binder<'_> {
@@ -20,13 +21,22 @@ impl Binder<'_> {
         }
         match &call.over {
             Some(window) if is_aggregate || is_window => return self.window_call(call, window),
+            None if is_aggregate
+                && call.within_group
+                && let [ast::Expr { kind: ExprKind::Array(fractions), .. }] = &call.args[..] =>
+            {
+                return self.percentiles(call, fractions);
+            }
             None if is_aggregate => return self.aggregate(call),
+            None if is_window && call.within_group => {
+                return Err(Error::unsupported(format!("{name} with WITHIN GROUP")));
+            }
             None if is_window => return Err(Error::invalid(format!("window function {name} requires an OVER clause"))),
             _ => {}
         }
         let bound = match name {
             "grouping" => self.grouping(&call.args)?,
-            "generate_series" => self.series_in_output(&call.args)?,
+            _ if SERIES_FUNCTIONS.contains(&name) => self.series_in_output(name, &call.args)?,
             "coalesce" => Expr::coalesce(self.in_turn(&call.args, Reached::Null, Self::expr)?)?,
             _ => self.scalar(call)?,
         };
@@ -37,12 +47,22 @@ impl Binder<'_> {
         Ok(bound)
     }
 
-    fn scalar(&mut self, call: &Call) -> Result<Expr> {
+    /// An array of one percentile for each fraction; NULL if there are no values.
+    fn percentiles(&mut self, call: &Call, fractions: &[ast::Expr]) -> Result<Expr> {
+        let each =
+            fractions.iter().map(|fraction| self.aggregate(&Call { args: vec![fraction.clone()], ..call.clone() }));
+        let each = each.collect::<Result<Vec<_>>>()?;
+        let any = Expr::or(each.iter().map(|percentile| percentile.clone().is_null().not()).collect());
+        Expr::case(vec![(any, Expr::array(each)?)], None)
+    }
+
+    pub(super) fn scalar(&mut self, call: &Call) -> Result<Expr> {
         let (name, args) = (call.name.as_str(), self.exprs(&call.args)?);
-        self.reads_clock |= args.is_empty() || name == "age" && args.len() == 1;
+        self.reads_clock |= args.is_empty()
+            || args.len() == 1 && (name == "age" || name.starts_with("current_") || name.starts_with("localtime"));
         Expr::call_at(name, args, self.now).map_err(|error| match function_names() {
             known if known.contains(&name) => error,
-            known => with_nearest(error, name, known.into_iter().chain(["coalesce", "generate_series", "grouping"])),
+            known => with_nearest(error, name, known.into_iter().chain(SERIES_FUNCTIONS).chain(["grouping"])),
         })
     }
 
@@ -51,6 +71,6 @@ impl Binder<'_> {
     }
 }
 
-pub(super) fn sort_key(expr: Expr, direction: tuff_parser::ast::Direction) -> SortKey {
+pub(super) fn sort_key(expr: Expr, direction: ast::Direction) -> SortKey {
     SortKey { expr, descending: direction.descending, nulls_first: direction.nulls_first }
 }

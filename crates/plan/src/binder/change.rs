@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use tuff_expr::{AggregateCall, AggregateFunction, ColumnId, Expr};
+use tuff_expr::{AggregateCall, AggregateFunction, CastMode, ColumnId, Expr};
 use tuff_parser::ast::{self, Assignment, Body, ConflictKey, ExprKind, Name, Target};
 use tuff_types::{DataType, Error, Field, Result};
 
@@ -11,7 +11,7 @@ use super::from::Rows;
 use super::output::{Output, position_or_push};
 use super::scope::{self, Clause, Scope, with_nearest};
 use super::values::{RowShape, ValueRows, assign};
-use super::{Binder, fault, table_function};
+use super::{Binder, array_as_text, fault, table_function};
 use crate::*;
 
 /// A row outside a plan: its columns are known by their positions, from `first`.
@@ -332,7 +332,12 @@ impl Binder<'_> {
     }
 
     fn returning(&mut self, clause: Clause, target: &Target) -> Result<Option<Returning>> {
-        let (names, exprs): (Vec<_>, _) = self.items(clause, &target.returning)?.into_iter().unzip();
+        let (names, exprs): (Vec<_>, Vec<_>) = self.items(clause, &target.returning)?.into_iter().unzip();
+        let delivered = |expr: Expr| {
+            let to = array_as_text(expr.data_type);
+            expr.cast(to, CastMode::Assignment)
+        };
+        let exprs = exprs.into_iter().map(delivered).collect::<Result<_>>()?;
         Ok((!names.is_empty()).then_some(Returning { exprs, names }))
     }
 }

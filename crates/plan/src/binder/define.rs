@@ -1,16 +1,16 @@
 //! `CREATE` and `ALTER`. Defaults, checks and views are bound here to find their faults, and kept as text.
 
-use tuff_expr::{CastMode, ColumnId, Expr};
+use tuff_expr::{ColumnId, Expr};
 use tuff_parser::ast::{self, Alias, ConstraintKind, Name, TableContents, Type};
 use tuff_parser::{parse_expr, quote_name, replace_names};
-use tuff_types::{DataType, Error, Field, Result};
+use tuff_types::{Error, Field, Result};
 
 use super::change::{column_numbers, row_scope};
-use super::expr::ANY_DECIMAL;
+
 use super::output::count_columns;
 use super::scope::{self, Clause, renamed};
 use super::values::assign;
-use super::{Binder, fault, or_text};
+use super::{Binder, array_as_text, fault, or_text};
 use crate::*;
 
 /// A table's definition, as the statement has it so far.
@@ -41,6 +41,14 @@ impl Draft {
 
     fn has_constraint(&self, name: &str) -> bool {
         self.checks.iter().any(|check| check.name == name) || self.indexes.iter().any(|index| index.name == name)
+    }
+
+    fn drop_constraint(&mut self, name: &Name) -> Option<Alteration> {
+        if self.checks.extract_if(.., |check| check.name == name.text).count() > 0 {
+            return Some(Alteration::SetChecks(self.checks.clone()));
+        }
+        let index = self.indexes.iter().position(|index| index.name == name.text && index.role != IndexRole::Plain)?;
+        Some(Alteration::DropIndex { name: self.indexes.remove(index).name })
     }
 
     /// The given name, or as in PostgreSQL, `table_column_suffix` with a number if that is taken.
@@ -93,20 +101,20 @@ impl Binder<'_> {
     /// A query whose rows are written somewhere, so that each column needs a real type.
     pub(super) fn stored_query(&mut self, query: &ast::Query) -> Result<Query> {
         let output = self.query(query)?;
-        let (names, types): (_, Vec<_>) =
-            (output.names.clone(), output.exprs.iter().map(|e| or_text(e.data_type)).collect());
-        let plan = self.coerce(output, &types, CastMode::Implicit)?;
-        self.finish(plan, names)
+        self.deliver(output, |data_type| or_text(array_as_text(data_type)))
     }
 
     /// The definition, and the value of the default.
     fn add_column(&mut self, draft: &mut Draft, column: &ast::ColumnDefinition) -> Result<(ColumnDefinition, Expr)> {
         draft.refuse_taken(&column.name)?;
         count_columns(draft.fields.len() + 1)?;
-        let (data_type, max_length) = match column.data_type {
-            Type::Plain(data_type) => (data_type, None),
-            Type::BoundedText(length) => (DataType::Text, Some(length)),
-            Type::AnyDecimal => (ANY_DECIMAL, None),
+        let data_type = column.data_type.held();
+        let max_length = match column.data_type {
+            Type::BoundedText(modifier) | Type::Rounded(_, modifier) => Some(modifier),
+            _ if data_type.element().is_some() => {
+                return Err(Error::unsupported(format!("a column of type {data_type}")).at(column.name.position));
+            }
+            _ => None,
         };
         let field = Field::new(&column.name.text, data_type);
         let value =
@@ -214,6 +222,33 @@ impl Binder<'_> {
                     if scope::matches(draft.fields.iter().map(|field| field.name.as_str()), name).is_empty() => {}
                 ast::Alteration::DropColumn { name, .. } => steps.extend(self.drop_column(&mut draft, name)?),
                 ast::Alteration::RenameColumn { from, to } => steps.extend(self.rename_column(&mut draft, from, to)?),
+                ast::Alteration::DropConstraint { name, if_exists } => match draft.drop_constraint(name) {
+                    None if !if_exists => {
+                        return Err(fault(
+                            name,
+                            format!("constraint {name} of table \"{}\" does not exist", draft.name),
+                        ));
+                    }
+                    step => steps.extend(step),
+                },
+                ast::Alteration::SetDefault { name, default } => {
+                    let column = draft.column_numbers(std::slice::from_ref(name))?[0];
+                    default
+                        .iter()
+                        .try_for_each(|default| self.default(&default.expr, &draft.fields[column]).map(drop))?;
+                    steps.push(Alteration::SetDefault {
+                        column,
+                        default: default.as_ref().map(|default| default.sql.clone()),
+                    });
+                }
+                &ast::Alteration::SetNotNull { ref name, not_null } => {
+                    let column = draft.column_numbers(std::slice::from_ref(name))?[0];
+                    let is_key = |index: &Index| index.role == IndexRole::PrimaryKey && index.columns.contains(&column);
+                    if !not_null && draft.indexes.iter().any(is_key) {
+                        return Err(fault(name, format!("column {name} is in a primary key")));
+                    }
+                    steps.push(Alteration::SetNotNull { column, not_null });
+                }
                 ast::Alteration::Rename { to } => {
                     steps.extend([
                         self.rename_in_checks(&mut draft, None, to)?,

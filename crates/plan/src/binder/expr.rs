@@ -2,16 +2,23 @@
 //! other forms, such as `BETWEEN` and the comparison of rows.
 
 use tuff_expr::{CastMode, CompareOp, Expr, Op};
-use tuff_parser::ast::{self, Candidates, Comparison, ExprKind, Type};
+use tuff_parser::ast::{self, Candidates, Comparison, ExprKind, Test, Type};
 use tuff_parser::limits::with_stack;
-use tuff_types::{DataType, Error, Result, text};
+use tuff_types::{DataType, Error, Result, Value, text};
 
 use super::Binder;
-use super::scope::Clause;
+use super::scope::{Clause, Source};
 use super::subquery::Reached;
 
 /// `NUMERIC` without a precision, where no value says which digits it needs.
-pub(super) const ANY_DECIMAL: DataType = DataType::decimal(DataType::MAX_PRECISION, 10);
+pub(super) const ANY_DECIMAL: DataType = Type::AnyDecimal.held();
+
+/// What `ANY` asks of each candidate.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Probe {
+    Compare(CompareOp),
+    Match { function: &'static str, negated: bool },
+}
 
 impl Binder<'_> {
     pub(super) fn expr(&mut self, expr: &ast::Expr) -> Result<Expr> {
@@ -67,41 +74,93 @@ impl Binder<'_> {
                 Expr::compare(CompareOp::NotDistinct, self.condition("IS", operand)?, Expr::boolean(*value))
             }
             ExprKind::Between { operands, symmetric } => self.between(operands, *symmetric),
-            ExprKind::Quantified { left, op, all, right } => self.quantified(left, compare_op(*op), *all, right),
+            ExprKind::Quantified { left, op, all, right } => self.quantified(left, *op, *all, right),
             ExprKind::Exists(query) => self.exists(query),
             ExprKind::Subquery(query) => self.row_subquery(query, 1).map(|mut row| row.remove(0)),
-            ExprKind::Row(_) => Err(Error::unsupported("a row as a value").hint("Rows can only be compared.")),
+            ExprKind::Row(_) | ExprKind::Columns(_) => {
+                Err(Error::unsupported("a row as a value").hint("Rows can only be compared and counted."))
+            }
+            ExprKind::Array(items) => Expr::array(self.exprs(items)?),
+            ExprKind::ArrayOf(query) => self.array_of(query),
+            ExprKind::Subscript(operands) => self.subscript(operands),
             ExprKind::Case { operand, branches, otherwise } => {
                 self.case(operand.as_deref(), branches, otherwise.as_deref())
             }
-            ExprKind::Cast { value, to, or_null } => cast(self.expr(value)?, *to, *or_null),
+            ExprKind::Cast { value, to, or_null } => {
+                let value = self.expr(value)?;
+                cast(self.with_clock(value, to.held())?, *to, *or_null)
+            }
             ExprKind::Call(call) => self.call(call),
         }
     }
 
     /// The fields of a row; any other expression is a row of one.
-    fn fields(&mut self, expr: &ast::Expr) -> Result<Vec<Expr>> {
-        if let ExprKind::Row(fields) = &expr.kind { self.exprs(fields) } else { Ok(vec![self.expr(expr)?]) }
+    pub(super) fn fields(&mut self, expr: &ast::Expr) -> Result<Vec<Expr>> {
+        let mut fields = Vec::new();
+        for part in parts(expr) {
+            match self.whole_row(part)? {
+                Some(source) => fields.extend(source.columns.iter().map(|column| column.var.expr())),
+                None => fields.push(self.expr(part)?),
+            }
+        }
+        Ok(fields)
+    }
+
+    fn width(&self, expr: &ast::Expr) -> Result<usize> {
+        parts(expr).iter().map(|part| Ok(self.whole_row(part)?.map_or(1, |source| source.columns.len()))).sum()
+    }
+
+    /// The table that `table.*` stands for, or that a name does if no column has it.
+    pub(super) fn whole_row(&self, expr: &ast::Expr) -> Result<Option<&Source>> {
+        match &expr.kind {
+            ExprKind::Columns(table) => Ok(Some(self.source(table)?.1)),
+            ExprKind::Column(column)
+                if column.table.is_none() && self.has_source(&column.name) && self.find_column(column)?.is_none() =>
+            {
+                Ok(Some(self.source(&column.name)?.1))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// Reads `'now'`, `'today'`, `'tomorrow'` and `'yesterday'` where a date or a time is `wanted`.
+    fn with_clock(&mut self, value: Expr, wanted: DataType) -> Result<Expr> {
+        use DataType::{Date, Time, Timestamp, TimestampTz};
+        let word = value
+            .as_literal()
+            .filter(|_| matches!(wanted, Date | Time | Timestamp | TimestampTz) && value.is_untyped());
+        let is = |known: &str| word.and_then(Value::as_str).is_some_and(|word| word.trim().eq_ignore_ascii_case(known));
+        let moment = match ["yesterday", "today", "tomorrow"].into_iter().zip(-1..).find(|(known, _)| is(known)) {
+            Some((_, days)) => {
+                Expr::call("+", vec![Expr::call_at("current_date", Vec::new(), self.now)?, Expr::bigint(days)])?
+            }
+            None if is("now") => Expr::call_at("now", Vec::new(), self.now)?,
+            None => return Ok(value),
+        };
+        self.reads_clock = true;
+        moment.cast(wanted, CastMode::Explicit)
     }
 
     /// A row, or a subquery, of `width` fields.
     pub(super) fn row(&mut self, expr: &ast::Expr, width: usize) -> Result<Vec<Expr>> {
         let fields = match &expr.kind {
             ExprKind::Subquery(query) => self.row_subquery(query, width),
-            _ if width == self::width(expr) && width > 0 => self.fields(expr),
+            _ if width == self.width(expr)? && width > 0 => self.fields(expr),
             _ => Err(Error::invalid("unequal number of entries in row expressions")),
         };
         fields.map_err(|error| error.at(expr.position))
     }
 
     fn comparison(&mut self, op: Comparison, [left, right]: &[ast::Expr; 2]) -> Result<Expr> {
-        let width = width(left).max(width(right));
+        let width = self.width(left)?.max(self.width(right)?);
         let (left, right) = (self.row(left, width)?, self.row(right, width)?);
         self.compare_rows(compare_op(op), left, right)
     }
 
     pub(super) fn compare_rows(&mut self, op: CompareOp, left: Vec<Expr>, right: Vec<Expr>) -> Result<Expr> {
         let width = left.len();
+        let right =
+            right.into_iter().zip(&left).map(|(b, a)| self.with_clock(b, a.data_type)).collect::<Result<Vec<_>>>()?;
         let strict = match op {
             CompareOp::Lt | CompareOp::LtEq if width > 1 => CompareOp::Lt,
             CompareOp::Gt | CompareOp::GtEq if width > 1 => CompareOp::Gt,
@@ -124,7 +183,7 @@ impl Binder<'_> {
     }
 
     fn between(&mut self, [value, low, high]: &[ast::Expr; 3], symmetric: bool) -> Result<Expr> {
-        let width = width(value);
+        let width = self.width(value)?;
         let [value, low, high] = [self.row(value, width)?, self.row(low, width)?, self.row(high, width)?];
         let mut terms = Vec::new();
         for (low, high) in [(&low, &high), (&high, &low)].into_iter().take(1 + usize::from(symmetric)) {
@@ -135,28 +194,52 @@ impl Binder<'_> {
         Ok(Expr::or(terms))
     }
 
-    fn quantified(&mut self, left: &ast::Expr, op: CompareOp, all: bool, right: &Candidates) -> Result<Expr> {
+    fn quantified(&mut self, left: &ast::Expr, test: Test, all: bool, right: &Candidates) -> Result<Expr> {
         let left = self.fields(left)?;
         // `x < ALL s` is `NOT (x >= ANY s)`, in three-valued logic too.
-        let op = if all { op.negated() } else { op };
+        let test = match test {
+            Test::Compare(op) if all => Probe::Compare(compare_op(op).negated()),
+            Test::Compare(op) => Probe::Compare(compare_op(op)),
+            Test::Match { function, negated } => Probe::Match { function, negated: negated != all },
+        };
         let any = match right {
-            Candidates::Query(query) => self.any(left, op, query)?,
-            Candidates::List(items) if op == CompareOp::Eq && left.len() == 1 => {
+            Candidates::Query(query) => self.any(left, test, query)?,
+            Candidates::Array(array) => self.any_element(left, test, array)?,
+            Candidates::List(items) if left.len() == 1 => {
                 let items = self.exprs(items)?;
-                // The constants share a copy, or two if their types differ.
-                self.count_copies(&left, 2 + items.iter().filter(|item| item.as_literal().is_none()).count())?;
-                left.into_iter().next().expect("there is one field").in_list(items)?
+                self.any_item(left, test, items)?
             }
             Candidates::List(items) => {
                 self.count_copies(&left, items.len())?;
                 let terms = items.iter().map(|item| {
                     let item = self.row(item, left.len())?;
-                    self.compare_rows(op, left.clone(), item)
+                    self.probe(test, left.clone(), item)
                 });
                 Expr::or(terms.collect::<Result<_>>()?)
             }
         };
         Ok(if all { any.not() } else { any })
+    }
+
+    /// `left` is one field.
+    pub(super) fn any_item(&mut self, mut left: Vec<Expr>, test: Probe, items: Vec<Expr>) -> Result<Expr> {
+        if test == Probe::Compare(CompareOp::Eq) {
+            // The constants share a copy, or two if their types differ.
+            self.count_copies(&left, 2 + items.iter().filter(|item| item.as_literal().is_none()).count())?;
+            return left.remove(0).in_list(items);
+        }
+        self.count_copies(&left, items.len())?;
+        Ok(Expr::or(items.into_iter().map(|item| self.probe(test, left.clone(), vec![item])).collect::<Result<_>>()?))
+    }
+
+    pub(super) fn probe(&mut self, test: Probe, left: Vec<Expr>, right: Vec<Expr>) -> Result<Expr> {
+        match test {
+            Probe::Compare(op) => self.compare_rows(op, left, right),
+            Probe::Match { function, negated } => {
+                let matches = Expr::call(function, [left, right].concat())?.condition("ANY or ALL")?;
+                Ok(if negated { matches.not() } else { matches })
+            }
+        }
     }
 
     fn case(
@@ -202,8 +285,8 @@ impl Binder<'_> {
     }
 }
 
-fn width(expr: &ast::Expr) -> usize {
-    if let ExprKind::Row(fields) = &expr.kind { fields.len() } else { 1 }
+fn parts(expr: &ast::Expr) -> &[ast::Expr] {
+    if let ExprKind::Row(fields) = &expr.kind { fields } else { std::slice::from_ref(expr) }
 }
 
 fn compare_op(op: Comparison) -> CompareOp {
@@ -222,7 +305,12 @@ fn compare_op(op: Comparison) -> CompareOp {
 fn cast(value: Expr, to: Type, or_null: bool) -> Result<Expr> {
     let mode = if or_null { CastMode::Try } else { CastMode::Explicit };
     match to {
+        // The node keeps a literal from taking any other type, until it is folded.
+        Type::Plain(data_type @ DataType::Text) if value.data_type == data_type && value.is_untyped() => {
+            Ok(Expr { op: Op::Cast(CastMode::Explicit), args: vec![value], data_type })
+        }
         Type::Plain(to) => value.cast(to, mode),
+        Type::Rounded(to, places) => value.cast(to, mode)?.with_places(Expr::bigint(places.into())),
         Type::BoundedText(length) => {
             let length = Expr::bigint(length.into()).cast(DataType::Integer, CastMode::Explicit)?;
             Expr::call("left", vec![value.cast(DataType::Text, mode)?, length])

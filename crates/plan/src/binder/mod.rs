@@ -8,17 +8,20 @@
 //! gives a fresh column in its place; the node that computes the column is added when its turn comes.
 
 mod aggregate;
+mod array;
 mod call;
 mod change;
 mod cte;
 mod define;
 mod expr;
 mod from;
+mod join;
 mod limit;
 mod output;
 mod query;
 mod scope;
 mod select;
+mod series;
 mod subquery;
 mod system;
 mod table_function;
@@ -28,12 +31,13 @@ mod window;
 
 use std::fmt::Display;
 
-use tuff_expr::{Expr, Op};
+use tuff_expr::{CastMode, Expr, Op};
 use tuff_parser::ast::{self, Name};
 use tuff_parser::limits::exceeded;
 use tuff_types::{DataType, Error, Result};
 
 pub use self::aggregate::MAX_GROUPING_SETS;
+use self::output::Output;
 use self::scope::Level;
 pub use self::values::ValueRows;
 use crate::{Bound, Catalog, ColumnIds, InsertSource, Plan, Query, Statement, View};
@@ -182,7 +186,15 @@ impl<'a> Binder<'a> {
 
     fn whole_query(&mut self, query: &ast::Query) -> Result<Query> {
         let output = self.query(query)?;
-        self.finish(output.plan, output.names)
+        self.deliver(output, array_as_text)
+    }
+
+    /// A query whose rows leave the engine, in the types that `outside` gives for their own.
+    fn deliver(&mut self, output: Output, outside: fn(DataType) -> DataType) -> Result<Query> {
+        let (names, types): (_, Vec<_>) =
+            (output.names.clone(), output.exprs.iter().map(|e| outside(e.data_type)).collect());
+        let plan = self.coerce(output, &types, CastMode::Assignment)?;
+        self.finish(plan, names)
     }
 
     /// Hands the plan over, with the ids. Nothing can be bound afterwards.
@@ -216,6 +228,11 @@ fn within_depth(plan: Plan) -> Result<Plan> {
 /// Where nothing says what type a bare `NULL` has, it is text.
 fn or_text(data_type: DataType) -> DataType {
     if data_type == DataType::Null { DataType::Text } else { data_type }
+}
+
+/// No table, file or result holds an array.
+fn array_as_text(data_type: DataType) -> DataType {
+    if data_type.element().is_some() { DataType::Text } else { data_type }
 }
 
 /// An error with its caret at `name`.

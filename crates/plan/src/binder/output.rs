@@ -154,6 +154,8 @@ fn own_name(mut expr: &ast::Expr) -> Option<&str> {
             ExprKind::Column(column) => return Some(&column.name.text),
             ExprKind::Call(call) => return Some(&call.name),
             ExprKind::Exists(_) => return Some("exists"),
+            ExprKind::Array(_) | ExprKind::ArrayOf(_) => return Some("array"),
+            ExprKind::Subscript(operands) => &operands[0],
             ExprKind::Cast { value, .. } | ExprKind::Case { otherwise: Some(value), .. } => value,
             ExprKind::Subquery(query) => match first_item(&query.body)? {
                 SelectItem::Expr { alias: Some(alias), .. } => return Some(&alias.text),
@@ -175,24 +177,25 @@ fn first_item(body: &Body) -> Option<&SelectItem> {
 }
 
 /// PostgreSQL's internal name.
-fn type_name(of: Type) -> &'static str {
+pub(super) fn type_name(of: Type) -> &'static str {
     use DataType::*;
-    match of {
-        Type::BoundedText(_) => "varchar",
-        Type::AnyDecimal | Type::Plain(Decimal { .. }) => "numeric",
-        Type::Plain(Boolean) => "bool",
-        Type::Plain(SmallInt) => "int2",
-        Type::Plain(Integer) => "int4",
-        Type::Plain(BigInt) => "int8",
-        Type::Plain(Real) => "float4",
-        Type::Plain(Double) => "float8",
-        Type::Plain(Text | Null) => "text",
-        Type::Plain(Bytea) => "bytea",
-        Type::Plain(Date) => "date",
-        Type::Plain(Time) => "time",
-        Type::Plain(Timestamp) => "timestamp",
-        Type::Plain(TimestampTz) => "timestamptz",
-        Type::Plain(Interval) => "interval",
-        Type::Plain(Uuid) => "uuid",
+    match of.held() {
+        Text if matches!(of, Type::BoundedText(_)) => "varchar",
+        Array(element) => type_name(Type::Plain(element.data_type())),
+        Decimal { .. } => "numeric",
+        Boolean => "bool",
+        SmallInt => "int2",
+        Integer => "int4",
+        BigInt => "int8",
+        Real => "float4",
+        Double => "float8",
+        Text | Null => "text",
+        Bytea => "bytea",
+        Date => "date",
+        Time => "time",
+        Timestamp => "timestamp",
+        TimestampTz => "timestamptz",
+        Interval => "interval",
+        Uuid => "uuid",
     }
 }

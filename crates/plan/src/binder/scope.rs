@@ -8,8 +8,8 @@ use tuff_expr::{AggregateCall, ColumnId, Expr};
 use tuff_parser::ast::{self, Alias, ColumnName, Name};
 use tuff_types::{Error, Position, Result};
 
+use super::series::Series;
 use super::subquery::Guard;
-use super::table_function::Series;
 use super::window::Windowed;
 use super::{Binder, fault};
 use crate::Var;
@@ -68,6 +68,8 @@ pub(super) struct Level {
     pub named_windows: Vec<(Name, ast::Window)>,
     pub windows: Vec<Windowed>,
     pub series: Option<Series>,
+    /// The columns of each table whose rows are counted, and a column that is NULL just where a join has padded them.
+    pub presences: Vec<(BTreeSet<ColumnId>, Var)>,
     /// Outside the clauses that see single rows.
     pub mentions: Vec<Mention>,
 }
@@ -87,7 +89,11 @@ impl Level {
     }
 
     pub fn computes_after_groups(&self, ids: &BTreeSet<ColumnId>) -> bool {
-        let mut later = self.windows.iter().map(|window| window.id).chain(self.series.iter().map(|s| s.column.id));
+        let mut later = self
+            .windows
+            .iter()
+            .map(|window| window.id)
+            .chain(self.series.iter().flat_map(|series| &series.columns).map(|column| column.id));
         later.any(|id| ids.contains(&id))
     }
 }
@@ -133,6 +139,15 @@ impl Scope {
 
     pub fn source(&self, name: &str) -> Option<&Source> {
         self.sources.iter().find(|source| source.name.as_deref() == Some(name))
+    }
+
+    /// Gives columns other ids.
+    pub fn renumber(&mut self, new: impl Fn(ColumnId) -> ColumnId) {
+        for source in &mut self.sources {
+            source.primary_key.iter_mut().for_each(|id| *id = new(*id));
+        }
+        let all = self.sources.iter_mut().flat_map(|source| &mut source.columns).chain(&mut self.columns);
+        all.for_each(|column| column.var.id = new(column.var.id));
     }
 
     pub fn has_any(&self, ids: &BTreeSet<ColumnId>) -> bool {
@@ -251,6 +266,10 @@ impl Binder<'_> {
             return Ok(aliased);
         }
         let name = &wanted.name;
+        if self.has_source(name) {
+            let error = Error::unsupported(format!("the row of {name} as a value")).at(name.position);
+            return Err(error.hint(format!("For its columns, write {}.*.", name.text)));
+        }
         let scopes = self.levels.iter().map(|level| &level.scope);
         let error = fault(name, format!("column {name} does not exist"));
         Err(with_nearest(error, &name.text, scopes.flat_map(|scope| names(&scope.columns))))
@@ -273,6 +292,10 @@ impl Binder<'_> {
             }
         }
         Ok(None)
+    }
+
+    pub(super) fn has_source(&self, table: &Name) -> bool {
+        self.levels.iter().any(|level| level.scope.source(&table.text).is_some())
     }
 
     pub(super) fn source(&self, table: &Name) -> Result<(usize, &Source)> {

@@ -33,6 +33,7 @@ impl Binder<'_> {
         let mut having = terms(Clause::Grouped("HAVING"), "HAVING", &select.having)?;
         let mut qualify = terms(Clause::Output, "QUALIFY", &select.qualify)?;
         let mut ending = self.ending(&select.distinct, query)?;
+        plan = self.with_presences(plan);
         if let Some(groups) = self.group_by(select)? {
             let Ending { items, distinct, order, .. } = &mut ending;
             let keys = distinct.iter_mut().flatten().chain(order.iter_mut().map(|key| &mut key.expr));
@@ -47,7 +48,7 @@ impl Binder<'_> {
         plan = self.windows(plan)?;
         plan = self.filter(plan, qualify)?;
         if let Some(series) = self.level().series.take() {
-            plan = self.series(plan, series)?;
+            (plan, _) = self.series(plan, series)?;
         }
         self.end(plan, ending, query)
     }

@@ -20,6 +20,7 @@ use tuff_expr::{ColumnId, CompareOp, Expr, Op};
 use tuff_parser::ast;
 use tuff_types::{DataType, Error, Result};
 
+use super::expr::Probe;
 use super::output::{Output, column_set};
 use super::scope::Clause;
 use super::{Binder, within_depth};
@@ -80,10 +81,10 @@ impl Binder<'_> {
     }
 
     /// `left op ANY (query)`
-    pub(super) fn any(&mut self, left: Vec<Expr>, op: CompareOp, query: &ast::Query) -> Result<Expr> {
+    pub(super) fn any(&mut self, left: Vec<Expr>, test: Probe, query: &ast::Query) -> Result<Expr> {
         let plan = self.subquery(query)?.plan;
         let right = fields(&plan, left.len())?;
-        let test = self.compare_rows(op, left, right)?;
+        let test = self.probe(test, left, right)?;
         self.mark(plan, Some(test), "any")
     }
 
@@ -103,20 +104,25 @@ impl Binder<'_> {
         Ok(fields)
     }
 
-    fn subquery(&mut self, query: &ast::Query) -> Result<Output> {
+    pub(super) fn subquery(&mut self, query: &ast::Query) -> Result<Output> {
+        self.refuse_if_planless()?;
+        self.query(query)
+    }
+
+    pub(super) fn refuse_if_planless(&mut self) -> Result<()> {
         match self.level().clause {
             planless @ Clause::Planless(_) => Err(planless.refuse("subqueries")),
-            _ => self.query(query),
+            _ => Ok(()),
         }
     }
 
-    fn mark(&mut self, plan: Plan, test: Option<Expr>, name: &str) -> Result<Expr> {
+    pub(super) fn mark(&mut self, plan: Plan, test: Option<Expr>, name: &str) -> Result<Expr> {
         let mark = self.ids.var(name, DataType::Boolean);
         self.set_aside(vec![mark.id], JoinKind::Mark { mark: mark.id, test }, plan)?;
         Ok(mark.expr())
     }
 
-    fn set_aside(&mut self, outputs: Vec<ColumnId>, kind: JoinKind, plan: Plan) -> Result<()> {
+    pub(super) fn set_aside(&mut self, outputs: Vec<ColumnId>, kind: JoinKind, plan: Plan) -> Result<()> {
         let mut subquery = Subquery { outputs, kind, plan, guard: None };
         // A volatile condition would give the guard one answer and the expression another.
         if !self.level().guards.is_empty() && !self.level().guards.iter().any(|(operand, _)| operand.is_volatile()) {
@@ -193,7 +199,7 @@ pub(super) fn join(kind: JoinKind, left: Plan, right: Plan, conditions: Vec<Expr
     within_depth(Plan::Join { kind, left: Box::new(left), right: Box::new(right), conditions, dependent })
 }
 
-fn fields(plan: &Plan, width: usize) -> Result<Vec<Expr>> {
+pub(super) fn fields(plan: &Plan, width: usize) -> Result<Vec<Expr>> {
     match plan.columns() {
         columns if columns.len() == width => Ok(columns.iter().map(|var| var.expr()).collect()),
         _ if width == 1 => Err(Error::invalid("subquery must return only one column")),

@@ -1,10 +1,10 @@
 //! What the database says about itself: `information_schema`, `SHOW TABLES` and `DESCRIBE`, all as constant rows.
 
 use tuff_expr::Expr;
-use tuff_parser::ast::{self, Name};
+use tuff_parser::ast::{self, Name, Type};
 use tuff_types::{DataType, Field, Result, Value};
 
-use super::output::Output;
+use super::output::{Output, type_name};
 use super::scope::with_nearest;
 use super::{Binder, fault, or_text};
 use crate::{IndexRole, Plan, Query, Relation, Table};
@@ -13,7 +13,7 @@ const SCHEMA: &str = "information_schema";
 
 const TABLES: [&str; 4] = ["table_catalog", "table_schema", "table_name", "table_type"];
 
-const COLUMNS: [&str; 11] = [
+const COLUMNS: [&str; 14] = [
     "table_catalog",
     "table_schema",
     "table_name",
@@ -24,7 +24,10 @@ const COLUMNS: [&str; 11] = [
     "data_type",
     "character_maximum_length",
     "numeric_precision",
+    "numeric_precision_radix",
     "numeric_scale",
+    "datetime_precision",
+    "udt_name",
 ];
 
 /// What is known of a column. Only those of stored tables have more than a name and a type.
@@ -102,7 +105,7 @@ impl Binder<'_> {
         }
         match name.text.as_str() {
             "tables" => Ok(self.constant(&TABLES, &[], rows)),
-            "columns" => Ok(self.constant(&COLUMNS, &[4, 8, 9, 10], rows)),
+            "columns" => Ok(self.constant(&COLUMNS, &[4, 8, 9, 10, 11, 12], rows)),
             _ => Err(fault(name, format!("table {SCHEMA}.{} does not exist", name.text))
                 .hint(format!("There are {SCHEMA}.tables and {SCHEMA}.columns."))),
         }
@@ -135,7 +138,7 @@ impl Binder<'_> {
         let names = ["column_name", "column_type", "null", "key", "default", "read_with"];
         let width = names.len() - usize::from(reading.is_none());
         let rows = columns.iter().zip(&output.names).map(|(column, name)| {
-            let of = column.max_length.map_or_else(|| column.field.data_type.to_string(), |n| format!("varchar({n})"));
+            let of = column.field.data_type.declared(column.max_length);
             let (default, reading) = (text(column.default.as_deref()), text(reading.take().as_deref()));
             [Expr::text(name), Expr::text(&of), column.nullable(), text(column.key), default, reading][..width].to_vec()
         });
@@ -161,8 +164,17 @@ fn described(output: &Output) -> Vec<Described> {
 }
 
 /// The part of a row of `information_schema.columns` that follows the table's name.
-fn column_row(column: &Described, number: u32) -> [Expr; 8] {
-    let (name, precision, scale) = match column.field.data_type {
+fn column_row(column: &Described, number: u32) -> [Expr; 11] {
+    let data_type = column.field.data_type;
+    let places = match data_type {
+        DataType::Date => Some(0),
+        DataType::Time | DataType::Timestamp | DataType::TimestampTz | DataType::Interval => {
+            column.max_length.or(Some(6))
+        }
+        _ => None,
+    };
+    let length = column.max_length.filter(|_| data_type == DataType::Text);
+    let (name, precision, scale) = match data_type {
         DataType::SmallInt => (None, Some(16), Some(0)),
         DataType::Integer => (None, Some(32), Some(0)),
         DataType::BigInt => (None, Some(64), Some(0)),
@@ -180,8 +192,11 @@ fn column_row(column: &Described, number: u32) -> [Expr; 8] {
         text(column.default.as_deref()),
         column.nullable(),
         Expr::text(name.unwrap_or(&column.field.data_type.to_string())),
-        integer(column.max_length),
+        integer(length),
         integer(precision),
+        integer(precision.map(|_| if name.is_some() { 10 } else { 2 })),
         integer(scale),
+        integer(places),
+        Expr::text(type_name(length.map_or(Type::Plain(data_type), Type::BoundedText))),
     ]
 }

@@ -1,15 +1,14 @@
-//! The functions that give rows: `generate_series`, and those that read files.
+//! Functions in `FROM`: those that read files, those that give a series, and any other, which gives one row.
 
-use tuff_expr::{CastMode, CompareOp, Expr, common_type_of};
-use tuff_parser::ast::{self, Alias, Name};
+use tuff_expr::{Expr, function_names};
+use tuff_parser::ast::{self, Alias, Call, Name};
 use tuff_types::{DataType, Error, Result};
 
 use super::from::Rows;
 use super::scope::{Clause, Scope, with_nearest};
+use super::series::SERIES_FUNCTIONS;
 use super::{Binder, fault};
-use crate::{File, Plan, Var};
-
-const SERIES: &str = "generate_series";
+use crate::{File, Plan};
 
 /// Each function, and the format that it reads.
 const READERS: [(&str, &str); 7] = [
@@ -21,13 +20,6 @@ const READERS: [(&str, &str); 7] = [
     ("read_parquet", "parquet"),
     ("parquet_scan", "parquet"),
 ];
-
-/// A call of `generate_series`.
-pub(super) struct Series {
-    pub column: Var,
-    /// The start, the stop and the step.
-    pub args: [Expr; 3],
-}
 
 /// A `format` among the options overrides `format`.
 pub(super) fn file(path: &str, format: Option<&str>, mut options: Vec<(String, String)>) -> Result<File> {
@@ -53,24 +45,43 @@ impl Binder<'_> {
         name: &Name,
         args: &[ast::Expr],
         options: &[(Name, ast::Expr)],
+        numbered: bool,
         alias: Option<&Alias>,
     ) -> Result<Rows> {
-        let rows = match READERS.iter().find(|(reader, _)| *reader == name.text) {
-            Some((_, format)) => self.read_file(name, format, args, options),
-            None if name.text == SERIES && options.is_empty() => {
-                // The one column takes the name of the table.
-                let column = alias.map_or(SERIES, |alias| &alias.name.text);
-                let series = self.series_call(column, args).map_err(|error| error.at(name.position))?;
-                let scope = Scope::of_table(Some(SERIES), [(column, series.column)]);
-                self.series(Plan::default(), series).map(|plan| Rows { plan, scope })
+        let function = name.text.as_str();
+        if let Some((_, format)) = READERS.iter().find(|(reader, _)| *reader == function) {
+            if numbered {
+                return Err(Error::unsupported("WITH ORDINALITY on a file").hint("Use row_number() OVER ()."));
             }
-            None if name.text == SERIES => Err(Error::invalid("generate_series takes no named arguments")),
-            None => {
-                let known = READERS.iter().map(|(reader, _)| *reader).chain([SERIES]);
-                Err(with_nearest(fault(name, format!("table function {name} does not exist")), &name.text, known))
-            }
+            return self.read_file(name, format, args, options);
+        } else if !SERIES_FUNCTIONS.contains(&function) && !function_names().contains(&function) {
+            let known = READERS.iter().map(|(reader, _)| *reader).chain(SERIES_FUNCTIONS);
+            return Err(with_nearest(fault(name, format!("table function {name} does not exist")), function, known));
+        } else if !options.is_empty() {
+            return Err(Error::invalid(format!("{function} takes no named arguments")));
+        }
+        let clause = Clause::Rows("functions in FROM");
+        let (mut plan, mut columns, number) = if SERIES_FUNCTIONS.contains(&function) {
+            let series = self.in_clause(clause, |binder| binder.series_call(function, args))?;
+            let columns = series.columns.clone();
+            self.series(Plan::default(), series).map(|(plan, number)| (plan, columns, number))?
+        } else {
+            let call = Call { name: function.to_owned(), args: args.to_vec(), ..Call::default() };
+            let value = self.in_clause(clause, |binder| binder.scalar(&call))?;
+            let plan = self.project(Plan::default(), vec![value], &[function])?;
+            let columns = plan.columns();
+            (plan, columns, Expr::bigint(1))
         };
-        rows.map_err(|error| error.at(name.position))
+        // A single column takes the name of the table.
+        let mut names =
+            vec![alias.filter(|_| columns.len() == 1).map_or(function, |alias| &alias.name.text); columns.len()];
+        if numbered {
+            let ordinality = self.ids.var("ordinality", DataType::BigInt);
+            plan = plan.extend(vec![(ordinality.id, number)]);
+            names.push("ordinality");
+            columns.push(ordinality);
+        }
+        Ok(Rows { plan, scope: Scope::of_table(Some(function), names.into_iter().zip(columns)) })
     }
 
     fn read_file(
@@ -95,79 +106,5 @@ impl Binder<'_> {
         let bound = self.expr_in(Clause::Planless("the arguments of a file"), expr)?.fold();
         let text = bound.as_literal().filter(|value| !value.is_null()).map(|value| value.display(bound.data_type));
         text.ok_or_else(|| Error::invalid("the path and the options of a file must be constants").at(expr.position))
-    }
-
-    /// In the select list, a series repeats each row.
-    pub(super) fn series_in_output(&mut self, args: &[ast::Expr]) -> Result<Expr> {
-        let clause = self.level().clause;
-        if clause != Clause::Output || !self.level().guards.is_empty() {
-            return Err(clause.refuse("set-returning functions"));
-        }
-        let series = self.series_call(SERIES, args)?;
-        match self.level().series.get_or_insert(Series { column: series.column, args: series.args.clone() }) {
-            first if first.args == series.args => Ok(first.column.expr()),
-            _ => Err(Error::unsupported("more than one generate_series in a select list").hint("Put them in FROM.")),
-        }
-    }
-
-    fn series_call(&mut self, name: &str, args: &[ast::Expr]) -> Result<Series> {
-        use DataType::*;
-        let clause =
-            if self.level().clause == Clause::Output { Clause::Output } else { Clause::Rows("functions in FROM") };
-        let mut args = self.in_clause(clause, |binder| binder.exprs(args))?;
-        if args.len() == 2 {
-            args.push(Expr::bigint(1).cast(Integer, CastMode::Explicit)?);
-        }
-        let misfit = || Error::invalid("generate_series takes numbers, or two timestamps and an interval");
-        let args: [Expr; 3] = args.try_into().map_err(|_| misfit())?;
-        let (values, step) = match common_type_of(SERIES, &args[..2])? {
-            Date | Timestamp => (Timestamp, Interval),
-            TimestampTz => (TimestampTz, Interval),
-            _ if args[2].data_type == Interval => (Timestamp, Interval),
-            _ => match common_type_of(SERIES, &args)? {
-                Null | Text => (BigInt, BigInt),
-                SmallInt => (Integer, Integer),
-                exact @ (Integer | BigInt | Decimal { .. }) => (exact, exact),
-                _ => return Err(misfit()),
-            },
-        };
-        let cast = |arg: Expr, to| if arg.coerces_to(to) { arg.cast(to, CastMode::Implicit) } else { Err(misfit()) };
-        let [start, stop, by] = args;
-        let args = [cast(start, values)?, cast(stop, values)?, cast(by, step)?];
-        Ok(Series { column: self.ids.var(name, values), args })
-    }
-
-    /// [`Plan::Series`] counts in `BIGINT`. A series of another type counts its steps, and computes the values.
-    pub(super) fn series(&mut self, input: Plan, Series { column, args }: Series) -> Result<Plan> {
-        let input = Box::new(self.attach(input, &args)?);
-        let bigint = |expr: Expr| expr.cast(DataType::BigInt, CastMode::Explicit).map(Expr::fold);
-        let [start, stop, step] = args;
-        let counter =
-            if column.data_type == DataType::BigInt { column } else { self.ids.var(SERIES, DataType::BigInt) };
-        if column.data_type.is_integer() {
-            let plan = Plan::Series {
-                input,
-                start: bigint(start)?,
-                stop: bigint(stop)?,
-                step: bigint(step)?,
-                column: counter,
-            };
-            let value = counter.expr().cast(column.data_type, CastMode::Explicit)?;
-            return Ok(if counter == column { plan } else { plan.extend(vec![(column.id, value)]) });
-        }
-        let call = |name, a: &Expr, b: &Expr| Expr::call(name, vec![a.clone(), b.clone()]);
-        let measure = |expr: &Expr| match expr.data_type {
-            DataType::Decimal { .. } => expr.clone().cast(DataType::Double, CastMode::Explicit),
-            _ => call("date_part", &Expr::text("epoch"), expr),
-        };
-        // Months differ in length, so this counts generously, and a filter stops at the right place.
-        let steps = call("/", &measure(&call("-", &stop, &start)?)?, &measure(&step)?)?;
-        let last = bigint(call("+", &call("*", &steps, &Expr::text("1.08"))?, &Expr::bigint(1))?)?;
-        let value = call("+", &start, &call("*", &counter.expr(), &step)?)?;
-        let ascending = Expr::compare(CompareOp::Gt, measure(&step)?, Expr::bigint(0))?;
-        let [up, down] = [CompareOp::LtEq, CompareOp::GtEq].map(|op| Expr::compare(op, value.clone(), stop.clone()));
-        let within = Expr::case(vec![(ascending, up?)], Some(down?))?;
-        let plan = Plan::Series { input, start: Expr::bigint(0), stop: last, step: Expr::bigint(1), column: counter };
-        Ok(plan.filter(vec![within]).extend(vec![(column.id, value.cast(column.data_type, CastMode::Explicit)?)]))
     }
 }

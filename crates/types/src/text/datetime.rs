@@ -144,8 +144,15 @@ impl Fields {
                     Some((clock, after)) => fields.clock.replace(clock).is_none().then_some(after)?,
                     None => {
                         let (digits, after) = split_digits(rest);
-                        *fields.numbers.get_mut(fields.count)? = (number(digits)?, digits.len());
-                        fields.count += 1;
+                        // After a whole date, `HHMM` or `HHMMSS`.
+                        if matches!(digits.len(), 4 | 6) && fields.clock.is_none() && fields.civil().is_some() {
+                            let all = number(digits)? * if digits.len() == 4 { 100 } else { 1 };
+                            let micros = i64::from(all % 100) * MICROS_PER_SECOND;
+                            fields.clock = Some(Clock { hour: all / 10_000, minute: all / 100 % 100, micros });
+                        } else {
+                            *fields.numbers.get_mut(fields.count)? = (number(digits)?, digits.len());
+                            fields.count += 1;
+                        }
                         after
                     }
                 },

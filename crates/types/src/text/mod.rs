@@ -3,6 +3,7 @@
 //! The `parse_*` functions ignore surrounding white space, allocate nothing for the usual spellings, and give `None`
 //! for what they cannot read; [`parse_error`] then says why.
 
+mod array;
 mod datetime;
 mod interval;
 mod number;
@@ -28,6 +29,7 @@ pub fn parse_value(text: &[u8], data_type: DataType) -> Result<Value> {
         DataType::Double => parse_float(text).map(Value::Float),
         DataType::Null | DataType::Text => str::from_utf8(text).ok().map(Value::text),
         DataType::Bytea => parse_bytea(text).map(|bytes| Value::Bytes(bytes.into())),
+        DataType::Array(element) => Some(Value::Bytes(array::parse_array(text, element)?.into())),
         _ => parse_as_int(text, data_type).map(Value::Int),
     };
     value.ok_or_else(|| parse_error(text, data_type))
@@ -48,7 +50,9 @@ pub fn parse_as_int(text: &[u8], data_type: DataType) -> Option<i128> {
         DataType::TimestampTz => parse_timestamptz(text).map(i128::from),
         DataType::Interval => parse_interval(text).map(|interval| interval.pack()),
         DataType::Uuid => parse_uuid(text),
-        DataType::Null | DataType::Real | DataType::Double | DataType::Text | DataType::Bytea => None,
+        DataType::Null | DataType::Real | DataType::Double | DataType::Text | DataType::Bytea | DataType::Array(_) => {
+            None
+        }
     }
 }
 

@@ -44,7 +44,11 @@ impl Value {
 
 #[inline]
 fn write_held_bytes(out: &mut Vec<u8>, bytes: &[u8], data_type: DataType) {
-    if data_type == DataType::Bytea { write_bytea(out, bytes) } else { out.extend_from_slice(bytes) }
+    match data_type {
+        DataType::Bytea => write_bytea(out, bytes),
+        DataType::Array(element) => super::array::write_array(out, bytes, element),
+        _ => out.extend_from_slice(bytes),
+    }
 }
 
 fn write_held_int(out: &mut Vec<u8>, int: i128, data_type: DataType) {

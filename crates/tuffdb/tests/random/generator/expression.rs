@@ -37,6 +37,12 @@ impl Generator {
             (3, _) => format!("{}({a}, {b})", self.pick(&["greatest", "least"])),
             (4, Type::Integer) => format!("({a} {} nullif({b}, 0))", self.pick(&["/", "%"])),
             (5, Type::Integer) => format!("(CAST({a} AS INTEGER) % 100 * {})", self.value(kind, 0.0)),
+            (6, Type::Integer) if self.chance(0.3) => {
+                format!("({} - {})", self.leaf(scope, Type::Date), self.leaf(scope, Type::Date))
+            }
+            (4, Type::Date) => format!("CAST({a} + INTERVAL '1 month' AS DATE)"),
+            (_, Type::Date) => format!("({a} + CAST({} AS INTEGER))", self.leaf(scope, Type::Integer)),
+            (6, Type::Text) if self.chance(0.3) => format!("(ARRAY[{a}, {b}])[{}]", self.leaf(scope, Type::Integer)),
             (4, Type::Text) => format!("substr({a}, 1, 1)"),
             (5, Type::Text) => format!("CAST({} AS TEXT)", self.leaf(scope, Type::Integer)),
             (_, Type::Text) => format!("({a} || {b})"),
@@ -63,6 +69,14 @@ impl Generator {
         let (a, not) = (self.expression(scope, kind, below), self.pick(&["", "NOT "]));
         match self.random.u8(..10) {
             0 | 1 => format!("({a} IS {not}NULL)"),
+            2 if self.chance(0.3) => {
+                let (op, quantifier) = (self.pick(&COMPARISONS), self.pick(&["ANY", "ALL"]));
+                format!("({a} {op} {quantifier} (ARRAY[{}]))", self.list(2, |generator, _| generator.leaf(scope, kind)))
+            }
+            3 if self.chance(0.4) => {
+                let [b, c, d] = [Type::Integer, kind, Type::Integer].map(|kind| self.leaf(scope, kind));
+                format!("(({a}, {b}) {} ({c}, {d}))", self.pick(&COMPARISONS))
+            }
             2 => format!("({a} {not}IN ({}))", self.list(3, |generator, _| generator.value(kind, 0.1))),
             3 => format!("({a} IS {not}DISTINCT FROM {})", self.leaf(scope, kind)),
             4 if kind == Type::Text => format!("({a} {not}LIKE {})", self.pick(&["'a%'", "'%b'", "'_'"])),
@@ -137,7 +151,7 @@ impl Generator {
             (Type::Integer, 1) => (format!("count({distinct}{any})"), ["", ""]),
             (Type::Integer, 2 | 3) => (format!("sum({distinct}{value})"), ["CAST(", " AS BIGINT)"]),
             (Type::Decimal, 0 | 1) => (format!("avg({distinct}{value})"), ["round(", ", 3)"]),
-            (Type::Decimal, 2) => (format!("sum({distinct}{value})"), ["", ""]),
+            (Type::Decimal | Type::Float, 2) => (format!("sum({distinct}{value})"), ["", ""]),
             _ => (format!("{}({distinct}{value})", self.pick(&["min", "max"])), ["", ""]),
         };
         (call + &filter, around)

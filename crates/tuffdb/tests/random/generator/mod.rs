@@ -15,6 +15,8 @@ enum Type {
     Decimal,
     Text,
     Boolean,
+    Date,
+    Float,
 }
 
 /// An expression that is in scope.
@@ -49,13 +51,15 @@ struct Relation {
 }
 
 const TABLES: usize = 4;
-const COLUMNS: [(&str, Type); 6] = [
+const COLUMNS: [(&str, Type); 8] = [
     ("id", Type::Integer),
     ("a", Type::Integer),
     ("b", Type::Integer),
     ("d", Type::Decimal),
     ("s", Type::Text),
     ("f", Type::Boolean),
+    ("e", Type::Date),
+    ("r", Type::Float),
 ];
 
 pub struct Generator {
@@ -81,7 +85,7 @@ impl Generator {
             let b = self.pick(&["INTEGER", "BIGINT", "SMALLINT"]);
             statements.push(format!("DROP TABLE IF EXISTS t{table}"));
             statements.push(format!(
-                "CREATE TABLE t{table} (id INTEGER {key}, a INTEGER, b {b}, d NUMERIC(6, 2), s TEXT, f BOOLEAN)"
+                "CREATE TABLE t{table} (id INTEGER {key}, a INTEGER, b {b}, d NUMERIC(6, 2), s TEXT, f BOOLEAN, e DATE, r FLOAT8)"
             ));
             let count = if self.chance(0.1) { self.random.usize(0..2) } else { self.random.usize(3..12) };
             let rows = self.list(count, |generator, row| {
@@ -96,6 +100,10 @@ impl Generator {
                 )
             });
             statements.extend((count > 0).then(|| format!("INSERT INTO t{table} VALUES {rows}")));
+            if self.chance(0.3) {
+                let key = self.pick(&["(a)", "(a, b)", "(s)", "(e, id)", "USING hash (b)"]);
+                statements.push(format!("CREATE INDEX ON t{table} {key}"));
+            }
         }
         statements
     }
@@ -126,7 +134,7 @@ impl Generator {
 
     fn any_type(&mut self) -> Type {
         use Type::*;
-        self.pick(&[Integer, Integer, Integer, Integer, Decimal, Text, Text, Boolean])
+        self.pick(&[Integer, Integer, Integer, Integer, Integer, Decimal, Text, Text, Boolean, Date, Float])
     }
 
     /// The types of a select list.
@@ -140,6 +148,11 @@ impl Generator {
             Type::Decimal if self.chance(nulls) => "CAST(NULL AS NUMERIC(6, 2))".to_owned(),
             Type::Text if self.chance(nulls) => "CAST(NULL AS TEXT)".to_owned(),
             Type::Boolean if self.chance(nulls) => "CAST(NULL AS BOOLEAN)".to_owned(),
+            Type::Date if self.chance(nulls) => "CAST(NULL AS DATE)".to_owned(),
+            Type::Float if self.chance(nulls) => "CAST(NULL AS FLOAT8)".to_owned(),
+            Type::Date => format!("DATE '2031-{}'", self.pick(&["01-31", "02-28", "03-01", "03-01", "03-02"])),
+            // Their sums are exact, in whatever order they are added.
+            Type::Float => format!("CAST({} AS FLOAT8)", self.pick(&["-1.5", "0", "0.25", "1", "1", "2"])),
             Type::Integer => self.pick(&["(-1)", "0", "1", "1", "2", "2", "3", "5"]).to_owned(),
             Type::Decimal => self.pick(&["(-0.75)", "0.00", "1.00", "1.50", "2.00", "2.25"]).to_owned(),
             Type::Text => {

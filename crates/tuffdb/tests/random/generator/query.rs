@@ -66,6 +66,10 @@ impl Generator {
             };
             format!("{value} AS c{at}")
         });
+        if distinct.is_empty() && self.chance(0.04) {
+            let order = self.list(types.len(), |generator, at| format!("{}{}", at + 1, generator.direction()));
+            return format!("SELECT * FROM (SELECT DISTINCT ON (1) {list} {clauses} ORDER BY {order}) s");
+        }
         format!("SELECT {distinct}{list} {clauses}")
     }
 
@@ -142,12 +146,7 @@ impl Generator {
                 _ => self.link(&terms, &right_terms),
             };
             if self.chance(0.25) {
-                // Tuff refuses a subquery that uses both sides of a full join.
-                let own = if kind == "FULL" {
-                    self.pick(&[&terms, &right_terms]).clone()
-                } else {
-                    [&terms[..], &right_terms].concat()
-                };
+                let own = [&terms[..], &right_terms].concat();
                 on = format!("({on} AND {})", self.condition(&Scope { own, outer: outer.outer.clone() }, 1));
             }
             terms.extend(right_terms);
@@ -160,9 +159,22 @@ impl Generator {
         if self.tables_left > 0 && self.chance(0.2) {
             return self.derived(outer);
         }
+        if self.tables_left > 1 && self.chance(0.05) {
+            return self.using();
+        }
         self.tables_left = self.tables_left.saturating_sub(1);
         let at = self.random.usize(..self.relations.len());
         self.aliased(self.relations[at].clone())
+    }
+
+    /// Two tables that share all their names, of which only the joined ones can then be used.
+    fn using(&mut self) -> (String, Vec<Term>) {
+        self.tables_left -= 2;
+        let [left, right] = [(); 2].map(|_| self.random.usize(..super::TABLES));
+        let (kind, keys) = (self.pick(&["INNER", "LEFT", "RIGHT", "FULL"]), self.pick(&["b", "a, b", "b, s"]));
+        let name = format!("(SELECT {keys} FROM t{left} l {kind} JOIN t{right} r USING ({keys}))");
+        let columns = self.relations[left].columns.iter().filter(|column| keys.contains(&column.0)).cloned().collect();
+        self.aliased(Relation { name, columns })
     }
 
     fn derived(&mut self, outer: &Scope) -> (String, Vec<Term>) {
