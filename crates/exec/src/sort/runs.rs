@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use tuff_expr::sieve::{KeyFilter, Members, Sieve};
 use tuff_optimizer::RunGeneration;
-use tuff_optimizer::cost::aggregate::COMBINED_PART;
-use tuff_optimizer::cost::sort::{ENTRY, lot_size, next_merge, next_run, unsorted_cluster};
+use tuff_optimizer::cost::aggregate::{MOST_COMBINED, POOR_REDUCTION};
+use tuff_optimizer::cost::sort::{ENTRY, TOP_TIMES, lot_size, next_merge, next_run, unsorted_cluster};
 use tuff_types::{Batch, Result, Value};
 
 use super::merge::{Cursor, Merge};
@@ -108,7 +108,9 @@ pub struct RunMaker {
     /// The same memory as `store`, in the clusters of `open`.
     open_store: Store,
     /// Rows that were sorted early, but are still in memory.
-    sorted: Vec<SortedRows>,
+    sorted: Vec<Cursor>,
+    /// Whether combining has paid so far. If not, rows are combined only as they are written.
+    combines: bool,
     selection: Option<Selection>,
     runs: Vec<Run>,
     buffer: RowBuffer,
@@ -128,7 +130,19 @@ impl RunMaker {
         let selection = selects.then(|| Selection::new(&writer.order, &store));
         let (open, sorted, runs, buffer) = Default::default();
         let open_store = store.with_cluster(unsorted_cluster(store.budget.share().0));
-        RunMaker { writer: writer.clone(), store, open, open_store, sorted, selection, runs, buffer, seen: 0, expected }
+        RunMaker {
+            writer: writer.clone(),
+            store,
+            open,
+            open_store,
+            sorted,
+            combines: true,
+            selection,
+            runs,
+            buffer,
+            seen: 0,
+            expected,
+        }
     }
 
     fn memory(&self) -> usize {
@@ -143,8 +157,8 @@ impl RunMaker {
     fn reduces_in_memory(&self) -> bool {
         match self.writer.reduction {
             Reduction::None => false,
-            Reduction::Top(count, _) => count <= self.open.rows() / COMBINED_PART,
-            Reduction::Combine(_) => true,
+            Reduction::Top(count, _) => count <= self.open.rows() / TOP_TIMES,
+            Reduction::Combine(_) => self.combines,
         }
     }
 
@@ -182,13 +196,14 @@ impl RunMaker {
             }
             return Ok(());
         }
-        let reserve = if self.reduces_in_memory() { memory / COMBINED_PART } else { cluster };
+        // Reducing frees the rows reduced before as it goes, but the open ones only at its end.
+        let reserve = if self.reduces_in_memory() { self.open.memory() } else { cluster };
         if self.store.budget.has_room(bytes + self.open.rows() * ENTRY + reserve) {
             if self.open.rows() >= Self::LONGEST_SORT {
                 let rows = self.sort_front(usize::MAX)?;
-                self.sorted.push(rows);
+                self.sorted.push(Cursor::sorted(rows));
             }
-        } else if self.reduces_in_memory() {
+        } else if self.reduces_in_memory() && self.open.rows() > 0 {
             self.reduce()?;
         } else if self.open.rows() + self.sorted.len() > 0 {
             // This run will be read through the cluster that is kept for writing it.
@@ -216,7 +231,7 @@ impl RunMaker {
     /// Takes out the rows sorted early, and `bytes` of the open ones.
     fn take_sorted(&mut self, bytes: usize) -> Result<Vec<Cursor>> {
         let front = (self.open.rows() > 0).then(|| self.sort_front(bytes)).transpose()?;
-        Ok(self.sorted.drain(..).chain(front).map(Cursor::sorted).collect())
+        Ok(self.sorted.drain(..).chain(front.map(Cursor::sorted)).collect())
     }
 
     fn spill_front(&mut self, bytes: usize) -> Result<()> {
@@ -228,15 +243,16 @@ impl RunMaker {
 
     /// Replaces all rows by their reduction, which becomes a run if it is too large to stay.
     fn reduce(&mut self) -> Result<()> {
+        let (is_first, rows) = (self.sorted.is_empty(), self.open.rows());
         let (cursors, mut reduced) = (self.take_sorted(usize::MAX)?, Spool::default());
-        self.writer.write(cursors, &mut reduced, &self.store.part(self.memory() / COMBINED_PART))?;
-        if reduced.memory() + reduced.rows() * ENTRY > self.memory() / COMBINED_PART {
+        self.writer.write(cursors, &mut reduced, &self.open_store.part(self.memory()))?;
+        self.combines = !is_first || reduced.rows() as f64 <= POOR_REDUCTION * rows as f64;
+        if reduced.memory() as f64 > MOST_COMBINED * self.memory() as f64 {
             reduced.spill(&self.store)?;
         }
-        if reduced.is_spilled() {
-            self.runs.push(reduced.finish()?)
-        } else {
-            self.open = reduced
+        match reduced.is_spilled() {
+            true => self.runs.push(reduced.finish()?),
+            false => self.sorted.push(Cursor::run(reduced.finish()?)),
         }
         Ok(())
     }

@@ -9,8 +9,8 @@ use crate::{AggregateAlgorithm, RunGeneration};
 /// A table that has combined its rows into more than this share of groups is not worth filling again.
 pub const POOR_REDUCTION: f64 = 0.88;
 
-/// A sort with early aggregation keeps one part in this many for combined rows, and stays in memory while they fit.
-pub const COMBINED_PART: usize = 3;
+/// A sort with early aggregation keeps its combined rows in memory while they take no more than this share of it.
+pub const MOST_COMBINED: f64 = 0.75;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Grouping {
@@ -142,33 +142,34 @@ impl Grouping {
 
     fn by_sort(&self, buffers: Buffers) -> Cost {
         let rows = Input { rows: self.rows, ..self.groups };
-        let rows_in = |bytes: usize| bytes as f64 / sort::held(Input { rows: 1.0, ..rows }, buffers.memory);
-        let most_kept = rows_in(buffers.memory / COMBINED_PART);
-        let rows_each_load = (rows_in(buffers.memory) - most_kept).max(1.0);
-        if self.rows <= rows_each_load * buffers.workers as f64 {
+        let load = buffers.memory as f64 / sort::held(Input { rows: 1.0, ..rows }, buffers.memory);
+        // Combining takes room for its result, so only half a load can be gathered for it.
+        if self.rows <= load / 2.0 * buffers.workers as f64 {
             return Sort { input: rows, presorted: false }.cost(RunGeneration::MemorySort, buffers);
         }
-        let sorting = 3.0 * cpu::copy(rows) + cpu::ordering(self.rows, rows_each_load);
-        let mut cost = Cost::cpu(sorting).shared_by(buffers.workers);
-        if self.groups.rows <= most_kept {
-            return cost;
-        }
-
-        // Combined rows stay, and more are added to them, until a load leaves too many.
-        let mut rows_each_run = rows_each_load;
-        if self.frequencies.distinct_among(rows_each_run) <= most_kept {
-            let enough = self.frequencies.rows_to_see(most_kept, self.rows);
-            rows_each_run = (enough + (rows_each_load - most_kept) / 2.0).min(self.rows);
-        }
-        // A run holds the distinct keys of the rows that went into it, so merging shrinks what is written again.
-        let loads = self.rows / rows_each_run;
-        let fan_in = buffers.pooled().fan();
         let combined = |rows: f64| match self.groups.rows >= POOR_REDUCTION * self.rows {
             true => rows,
             false => self.frequencies.distinct_among(rows),
         };
-        let kept = if loads.ceil() as usize <= fan_in { loads.fract() } else { 0.0 };
-        let mut written = (loads - kept) * combined(rows_each_run);
+        let sorting = 3.0 * cpu::copy(rows) + cpu::ordering(self.rows, load);
+        let mut cost = Cost::cpu(sorting).shared_by(buffers.workers);
+        let most_kept = MOST_COMBINED * load * (rows.width + sort::ENTRY as f64) / rows.width;
+        let fan_in = buffers.pooled().fan();
+        let (mut rows_each_run, kept);
+        if combined(load / 2.0) > POOR_REDUCTION * load / 2.0 {
+            rows_each_run = (load * (1.0 - buffers.cluster as f64 / buffers.memory as f64)).max(1.0);
+            let runs = (self.rows / rows_each_run - 1.0).ceil();
+            kept = (buffers.workers as f64 * (1.0 - runs / (fan_in + 1) as f64)).max(0.0) * load / rows_each_run;
+        } else if self.groups.rows > most_kept {
+            rows_each_run = (self.frequencies.rows_to_see(most_kept, self.rows) + load / 16.0).min(self.rows);
+            kept = (self.rows / rows_each_run).fract();
+        } else {
+            return cost;
+        }
+
+        // A run holds the distinct keys of the rows that went into it, so merging shrinks what is written again.
+        let loads = self.rows / rows_each_run;
+        let mut written = (loads - kept).max(0.0) * combined(rows_each_run);
         let mut early = sort::merged_early(loads.ceil().min(1e15) as usize, fan_in, fan_in + 1) / loads.ceil();
         while early > 0.0 {
             rows_each_run = (rows_each_run * fan_in as f64).min(self.rows * early.min(1.0));

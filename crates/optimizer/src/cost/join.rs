@@ -127,7 +127,8 @@ impl Join {
     pub fn sieve_memory(&self, buffers: Buffers) -> usize {
         let most = if self.sieved < 1.0 { buffers.total().0 / 4 } else { 0 };
         let bitmap = self.bitmap.map(|words| 8 * words + words / 8 + 8).filter(|&bytes| bytes <= most);
-        bitmap.unwrap_or(((2.0 * self.build.rows) as usize).min(most))
+        let bloom_fits = self.build.rows < (most / 8 * BLOOM_KEYS_PER_WORD.1) as f64;
+        bitmap.unwrap_or(if bloom_fits { ((2.0 * self.build.rows) as usize).min(most) } else { 0 })
     }
 
     /// The probe rows that get past the sieve, which lets more through the less memory it has.
@@ -212,8 +213,8 @@ impl Join {
                 return sorts.fold(self.merge(), |sum, cost| sum + cost);
             }
             JoinAlgorithm::HybridHash | JoinAlgorithm::GraceHash | JoinAlgorithm::SimpleHash => {
-                Pass { build: self.build, probe: sieved, hot: &self.hot.0, level: 0 }
-                    .cost(algorithm, buffers.less(self.sieve_memory(buffers)))
+                let first = Pass { build: self.build, probe: sieved, hot: &self.hot.0, level: 0 };
+                first.cost(algorithm, buffers, self.sieve_memory(buffers))
             }
             JoinAlgorithm::BlockedHash => self.looped(algorithm, sieved, Link::Keys, buffers),
             JoinAlgorithm::BlockNestedLoop if self.link == Link::Band => {
@@ -283,9 +284,11 @@ struct Pass<'a> {
 }
 
 impl Pass<'_> {
-    fn cost(self, algorithm: JoinAlgorithm, buffers: Buffers) -> Cost {
+    /// The passes after this one have `for_sieves` back.
+    fn cost(self, algorithm: JoinAlgorithm, whole: Buffers, for_sieves: usize) -> Cost {
+        let buffers = whole.less(for_sieves);
         let (count, hybrid) = match Split::choose(algorithm, self.build, buffers) {
-            Split::Simple(_) => return self.simple(buffers),
+            Split::Simple(_) => return self.simple(whole),
             Split::Hybrid(1) => return in_memory(self.build, self.probe, Link::Keys),
             Split::Hybrid(count) => (count, true),
             Split::Grace(count) => (count, false),
@@ -301,7 +304,7 @@ impl Pass<'_> {
             let hot = [(key.0 / shares.0.max(1e-12), key.1 / shares.1.max(1e-12))];
             let (build, probe) = (self.build.part(shares.0), self.probe.part(shares.1));
             let pair = Pass { build, probe, hot: if key.0 > 0.0 { &hot } else { &[] }, level: self.level + 1 };
-            cost += pair.spilled(self.build.rows, algorithm, buffers) * times as f64;
+            cost += pair.spilled(self.build.rows, algorithm, whole) * times as f64;
             in_memory_share =
                 (in_memory_share.0 - shares.0 * times as f64, in_memory_share.1 - shares.1 * times as f64);
         };
@@ -346,7 +349,7 @@ impl Pass<'_> {
         trip + if footprint(pair.build) <= table_memory(buffers) as f64 || (stuck && !reverse) {
             blocks(pair.build, pair.probe, Link::Keys, table_memory(buffers), buffers)
         } else {
-            pair.cost(algorithm, buffers)
+            pair.cost(algorithm, buffers, 0)
         }
     }
 

@@ -26,9 +26,9 @@ const DOUBT_MS: f64 = 1.0;
 /// What a cluster stores before its rows.
 const HEADER: f64 = 16.0;
 
-/// The bytes of rows in a full cluster. Rows are not split, so on average half a row's room is left at its end.
+/// The bytes of rows in a full cluster. Rows are not split, so some room is left at its end.
 fn filled(cluster: usize, width: f64) -> f64 {
-    (cluster as f64 - HEADER - width / 2.0).max(width)
+    ((cluster as f64 - HEADER) / width).floor().max(1.0) * width
 }
 
 /// The device that holds tables and spill files, in microseconds.

@@ -8,6 +8,9 @@ use crate::RunGeneration;
 /// Each row being sorted in memory has an entry: a word of its key, and its address.
 pub const ENTRY: usize = 16;
 
+/// A top-N gathers this many times N rows, and then drops all but the first N.
+pub const TOP_TIMES: usize = 3;
+
 /// Replacement selection takes in about a sixteenth of its memory at a time. Each lot wastes part of a page, so it is
 /// not smaller than a few.
 pub fn lot_size(memory: usize) -> usize {
@@ -97,6 +100,7 @@ impl Sort {
         }
 
         let mut cost = Cost::cpu(in_memory(input.rows / loads));
+        let mut most_kept = load * workers / size;
         let runs = match generation {
             RunGeneration::MemorySort => {
                 // Each run that is written frees a load, but takes a cluster to be read back.
@@ -108,12 +112,13 @@ impl Sort {
                 cost.cpu += 2.0 * cpu::copy(input) + cpu::ordering(input.rows, 2.0 * load / lot);
                 // Twice the memory that holds sorted rows, which need no entries. The first and last runs are short.
                 let held = (load - 1.5 * lot).max(lot) * lot / (lot + 2.0 * PAGE_SIZE as f64);
+                most_kept = (held - lot).max(0.0) * workers / input.bytes();
                 if presorted { workers } else { input.bytes() / (2.0 * held) + workers }
             }
         };
         let runs = runs.round().clamp(1.0, 1e15);
         let free_clusters = (last_fan_in as f64 - runs).max(0.0);
-        let kept = (free_clusters * buffers.cluster as f64).min(load * workers) / size;
+        let kept = (free_clusters * buffers.cluster as f64 / size).min(most_kept);
         cost += buffers.round_trip(input.part(1.0 - kept.min(1.0)), runs);
 
         let early = merged_early(runs as usize, buffers.pooled().fan(), last_fan_in) / runs;

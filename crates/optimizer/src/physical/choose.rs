@@ -253,7 +253,7 @@ impl Sort {
             .limit
             .as_ref()
             .and_then(|limit| Some(number(limit.count.as_ref()?)? + limit.offset.as_ref().map_or(Some(0.0), number)?));
-        let (input, times) = (self.expected.input, (workers * cost::aggregate::COMBINED_PART) as f64);
+        let (input, times) = (self.expected.input, (workers * (cost::sort::TOP_TIMES + 2)) as f64);
         Input { rows: count.map_or(input.rows, |count| input.rows.min(times * count.max(1.0))), ..input }
     }
 
@@ -273,8 +273,10 @@ pub(super) fn forecast(root: &mut Node, options: &Options) {
     root.visit_mut(&mut |node| {
         if let Operation::Team(team) = &node.operation {
             let (count, room) = team.expected.members_room(options.room(node.share));
-            node.children[0]
-                .visit_mut(&mut |member| member.cost = own_cost(member, 1.0 / count, room, options) * count);
+            let workers = team.expected.best(options.room(node.share)).0.workers;
+            node.children[0].visit_mut(&mut |member| {
+                member.cost = own_cost(member, 1.0 / count, room, options).shared_by(workers) * count;
+            });
         }
     });
 }

@@ -61,7 +61,7 @@ fn own_demand(node: &Node, options: &Options) -> Option<Bytes> {
         Operation::Join(join) => cost::join::footprint(join.expected.build),
         Operation::Aggregate(aggregate) if aggregate.expected.sorted || aggregate.keys.is_empty() => 0.0,
         Operation::Aggregate(aggregate) if aggregate.algorithm == AggregateAlgorithm::Sort => {
-            cost::aggregate::COMBINED_PART as f64 * aggregate.expected.footprint()
+            (2.0 + options.threads as f64) * aggregate.expected.footprint()
         }
         Operation::Aggregate(aggregate) => aggregate.expected.footprint() * (options.threads as f64 + 1.0),
         Operation::Sort(sort) => cost::sort::footprint(sort.kept(options.threads)),

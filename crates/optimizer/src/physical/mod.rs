@@ -28,7 +28,7 @@ pub use self::node::{
     Aggregate, Alternative, Band, Join, JoinKey, Keep, Limit, Node, Operation, Scan, Side, SieveId, Sort, SortTerm,
     Team, Window,
 };
-use crate::Options;
+use crate::{AggregateAlgorithm, JoinAlgorithm, Options};
 
 /// Immutable, so it can be run any number of times.
 #[derive(Debug)]
@@ -49,11 +49,7 @@ impl PhysicalPlan {
             sieves::place(&mut root);
         }
         memory::divide(&mut root, options);
-        choose::choose(&mut root, options);
-        teams::form(&mut root, options);
-        sieves::drop_unfilled(&mut root);
-        memory::divide(&mut root, options);
-        choose::forecast(&mut root, options);
+        let mut root = cheapest(root, options);
 
         let mut nodes = 0;
         root.visit_mut(&mut |node| {
@@ -61,5 +57,33 @@ impl PhysicalPlan {
             nodes += 1;
         });
         PhysicalPlan { root, names: ids.clone(), options: options.clone(), nodes }
+    }
+}
+
+/// Merge joins on one key share their sorts, and are chosen with that in view. Hash operators share their partitioning
+/// only once they are a team, so a plan with merge joins is held against one that was all hashed.
+fn cheapest(root: Node, options: &Options) -> Node {
+    let complete = |mut root: Node, choices: &Options| {
+        choose::choose(&mut root, choices);
+        teams::form(&mut root, options);
+        sieves::drop_unfilled(&mut root);
+        memory::divide(&mut root, options);
+        choose::forecast(&mut root, options);
+        root
+    };
+    let is_join = |node: &Node| matches!(node.operation, Operation::Join(_));
+    let unchosen = (teams::are_allowed(options) && root.any(&is_join)).then(|| root.clone());
+    let chosen = complete(root, options);
+
+    let merges =
+        |node: &Node| matches!(&node.operation, Operation::Join(join) if join.algorithm == JoinAlgorithm::SortMerge);
+    let Some(unchosen) = unchosen.filter(|_| chosen.any(&merges)) else { return chosen };
+    let (join_algorithm, aggregate_algorithm) = (Some(JoinAlgorithm::HybridHash), Some(AggregateAlgorithm::Hash));
+    let hashed = complete(unchosen, &Options { join_algorithm, aggregate_algorithm, ..options.clone() });
+    let has_team = hashed.any(&|node| matches!(node.operation, Operation::Team(_)));
+    if has_team && hashed.total_cost().ms(options.disk) < chosen.total_cost().ms(options.disk) {
+        hashed
+    } else {
+        chosen
     }
 }

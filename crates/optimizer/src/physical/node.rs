@@ -257,6 +257,15 @@ impl Node {
         self.columns.iter().position(|var| var.id == column)
     }
 
+    /// Whether this node or any below it passes the test.
+    pub(super) fn any(&self, test: &impl Fn(&Node) -> bool) -> bool {
+        test(self) || self.children.iter().any(|child| child.any(test))
+    }
+
+    pub(super) fn total_cost(&self) -> Cost {
+        self.children.iter().fold(self.cost, |sum, child| sum + child.total_cost())
+    }
+
     /// Parents first.
     pub fn visit_mut(&mut self, visit: &mut impl FnMut(&mut Node)) {
         visit(self);

@@ -24,9 +24,13 @@ use crate::{AggregateAlgorithm, JoinAlgorithm, Options};
 /// With fewer distinct keys, partitions come out too uneven to divide the memory or the work.
 const FEWEST_KEYS: f64 = 24.0;
 
+/// A forced algorithm is to be seen at work as it is.
+pub(super) fn are_allowed(options: &Options) -> bool {
+    options.optimize && options.join_algorithm.is_none() && options.aggregate_algorithm.is_none()
+}
+
 pub(super) fn form(root: &mut Node, options: &Options) {
-    // A forced algorithm is to be seen at work as it is.
-    if options.optimize && options.join_algorithm.is_none() && options.aggregate_algorithm.is_none() {
+    if are_allowed(options) {
         walk(root, false, options);
     }
 }

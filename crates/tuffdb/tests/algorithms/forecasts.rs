@@ -77,7 +77,8 @@ fn rereading_at_ten_times_memory() {
     check(QUADRATIC, 10.0, 20, 600);
 }
 
+/// Here that is the size of both inputs together.
 #[test]
 fn rereading_at_two_hundred_times_memory() {
-    check(QUADRATIC, 200.0, 4, 1500);
+    check(QUADRATIC, 100.0, 3, 1000);
 }

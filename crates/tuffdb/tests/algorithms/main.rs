@@ -59,7 +59,9 @@ fn plan(connection: &mut Connection, options: &str, sql: &str) -> Vec<Json> {
 
 #[track_caller]
 fn node<'a>(plan: &'a [Json], operator: &str) -> &'a Json {
-    plan.iter().find(|node| node["operator"] == operator).unwrap_or_else(|| panic!("no {operator} in {plan:#?}"))
+    plan.iter()
+        .find(|node| node["operator"] == operator)
+        .unwrap_or_else(|| panic!("no {operator} in {}", Json::from(plan)))
 }
 
 /// The most times that any row of the operator was written out.
