@@ -101,6 +101,13 @@ impl Dialect for TuffDialect {
         matches!(keyword, Keyword::CASE | Keyword::CAST | Keyword::TRY_CAST | Keyword::NOT | Keyword::EXISTS)
     }
 
+    /// Also decides whether the word after a comma ends the select list.
+    fn is_column_alias(&self, keyword: &Keyword, parser: &mut Parser) -> bool {
+        use Keyword::*;
+        matches!(keyword, NULL | TRUE | FALSE | NOT | CASE | CAST | LEFT | RIGHT)
+            || !is_reserved_word(&parser.get_current_token().token)
+    }
+
     fn is_select_item_alias(&self, explicit: bool, _: &Keyword, parser: &mut Parser) -> bool {
         explicit || !is_reserved_word(&parser.get_current_token().token)
     }

@@ -83,7 +83,8 @@ struct Level {
 }
 
 /// Respells what `sqlparser` would refuse or misread, and checks the nesting that it would not.
-pub(crate) fn prepare(tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan>> {
+pub(crate) fn prepare(mut tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan>> {
+    free_names(&mut tokens);
     let mut out: Vec<TokenWithSpan> = Vec::with_capacity(tokens.len());
     let (mut level, mut outer) = (Level::default(), Vec::new());
     for mut token in tokens {
@@ -147,6 +148,26 @@ pub(crate) fn prepare(tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan>> 
         out.push(token);
     }
     Ok(out)
+}
+
+/// Makes plain names of the words that `sqlparser` always takes for keywords, unless what follows shows that they are.
+fn free_names(tokens: &mut [TokenWithSpan]) {
+    use Keyword::*;
+    for at in 0..tokens.len() {
+        let (word, rest) = tokens[at..].split_first_mut().expect("within the tokens");
+        let (Token::Word(word), next) = (&mut word.token, rest.first().map_or(&Token::EOF, |next| &next.token)) else {
+            continue;
+        };
+        let is_keyword = match word.keyword {
+            TOP => matches!(next, Token::Number(..)),
+            CUBE | ROLLUP | UNNEST | PIVOT | UNPIVOT | OPERATOR => *next == Token::LParen,
+            GLOB | REGEXP | RLIKE => matches!(next, Token::SingleQuotedString(_)),
+            _ => true,
+        };
+        if !is_keyword {
+            word.keyword = NoKeyword;
+        }
+    }
 }
 
 /// Whether the parentheses whose contents begin at `start` are those of `EXISTS`, which needs no select list.

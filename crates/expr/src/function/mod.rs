@@ -262,7 +262,7 @@ const CLOCK: [(&str, DataType); 8] = [
 ];
 
 fn is_operator(name: &str) -> bool {
-    !name.starts_with(char::is_alphabetic)
+    !name.starts_with(|first: char| first.is_alphabetic() || first == '_')
 }
 
 /// Of all scalar, aggregate and window functions, in order. Operators are left out, and so are the functions

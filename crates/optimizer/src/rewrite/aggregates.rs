@@ -19,7 +19,7 @@ use super::distinct::{distinct_values, lower_distinct};
 use super::holistic::{lower_mode, lower_percentiles};
 use super::partial::{Aggregates, Partials};
 use super::scalar::comparison;
-use super::tree::{exactly, reader, with, with_new_ids};
+use super::tree::exactly;
 
 /// The preparation that an aggregate needs. Where it has a filter, that takes part.
 #[derive(PartialEq)]
@@ -117,7 +117,7 @@ fn join_families(
     for family in families {
         let names: Vec<_> = keys.iter().map(|(id, key)| Var::new(*id, key.data_type)).collect();
         let names = [names, family.1.iter().map(|(id, call)| Var::new(*id, call.data_type)).collect()].concat();
-        let plan = with_new_ids(exactly(lower_family(reader(id, &input), keys.to_vec(), family, ids), &names), ids);
+        let plan = exactly(lower_family(input.reader(id), keys.to_vec(), family, ids), &names).with_new_ids(ids);
         let mut columns: Vec<_> = names.iter().zip(plan.columns()).map(|(name, var)| (name.id, var.expr())).collect();
         joined = Some(match joined {
             None => plan,
@@ -129,5 +129,5 @@ fn join_families(
         });
         output.append(&mut columns);
     }
-    with(id, with_new_ids(input, ids), joined.expect("several families").project(output))
+    joined.expect("several families").project(output).reading(id, input, ids)
 }

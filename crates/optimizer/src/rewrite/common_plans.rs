@@ -16,7 +16,7 @@ use ahash::AHashMap;
 use tuff_expr::{AggregateCall, ColumnId, Expr, Op};
 use tuff_plan::{ColumnIds, JoinKind, Plan};
 
-use super::tree::{is_volatile, with, with_new_ids};
+use super::tree::is_volatile;
 
 /// Each grouping is compared with each other one, so a query with more than this is left alone.
 const MOST_GROUPINGS: usize = 64;
@@ -29,7 +29,7 @@ pub fn share_groupings(mut plan: Plan, ids: &mut ColumnIds) -> Plan {
                 *node = Plan::CteScan { id, columns: node.columns().into_iter().enumerate().collect() };
             }
         });
-        plan = with(id, with_new_ids(repeated, ids), plan);
+        plan = plan.reading(id, repeated, ids);
     }
     plan
 }

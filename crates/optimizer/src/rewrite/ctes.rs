@@ -15,7 +15,7 @@ use std::mem;
 
 use tuff_plan::{ColumnIds, CteId, Plan};
 
-use super::tree::{is_volatile, with_new_ids};
+use super::tree::is_volatile;
 use crate::estimate::Estimator;
 
 /// Spooling a row and reading it back costs about as much as scanning this many.
@@ -53,7 +53,7 @@ fn inline_if(mut plan: Plan, ids: &mut ColumnIds, is_cheap: impl Fn(&Plan, usize
     body.visit_mut(&mut |node| match node {
         Plan::CteScan { id: read, columns } if read == id => {
             let copy =
-                if readers == 1 { mem::take(&mut **definition) } else { with_new_ids((**definition).clone(), ids) };
+                if readers == 1 { mem::take(&mut **definition) } else { (**definition).clone().with_new_ids(ids) };
             let defined = copy.columns();
             *node = copy.project(columns.iter().map(|(at, var)| (var.id, defined[*at].expr())).collect());
         }

@@ -20,7 +20,7 @@ use super::guarded_sums::without_guards;
 use super::partial::{Aggregates, Partials};
 use super::projections::lift_projections;
 use super::scalar::{is_risky, within};
-use super::tree::{Columns, bottom_up, exactly, map_inputs, outputs, renamed, used_by, with_new_ids};
+use super::tree::{Columns, bottom_up, exactly, map_inputs, outputs, renamed, used_by};
 use crate::cost::cpu;
 use crate::estimate::{Estimate, Estimator};
 
@@ -166,7 +166,7 @@ impl Walk<'_> {
         if grouped.iter_mut().filter_map(|grouping| self.split(grouping)).count() == 0 {
             return None;
         }
-        *inputs = grouped.into_iter().map(|input| with_new_ids(exactly(input, &names), self.ids)).collect();
+        *inputs = grouped.into_iter().map(|input| exactly(input, &names).with_new_ids(self.ids)).collect();
         *columns = names;
         Some(partials)
     }

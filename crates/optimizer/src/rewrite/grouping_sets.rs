@@ -14,7 +14,6 @@ use tuff_plan::{ColumnIds, CteId, Plan, Var};
 use tuff_types::Value;
 
 use super::partial::Partials;
-use super::tree::{reader, with, with_new_ids};
 
 /// Each grouping that others are made of is spooled until the end, so only the finest few are used.
 const MOST_SOURCES: usize = 16;
@@ -59,8 +58,7 @@ pub fn lower_grouping_sets(plan: Plan, ids: &mut ColumnIds) -> Plan {
         }
         let partials = from.partials.as_ref().map(|partials| partials.next(ids));
         let calls = partials.as_ref().map_or(&aggregates, |partials| &partials.calls).clone();
-        let plan =
-            reader(from.id, &from.plan).aggregate(keys.iter().map(|&key| key_vars[key].passed()).collect(), calls);
+        let plan = from.plan.reader(from.id).aggregate(keys.iter().map(|&key| key_vars[key].passed()).collect(), calls);
         made.push((number, levels.len()));
         levels.push(Level { id: ids.fresh_cte(), keys, plan, partials, is_source: false });
     }
@@ -68,11 +66,11 @@ pub fn lower_grouping_sets(plan: Plan, ids: &mut ColumnIds) -> Plan {
     let results = &columns[key_vars.len()..columns.len() - 1];
     let branch = |(number, level): (usize, usize)| {
         let number = (set.id, Expr::literal(Value::Int(number as i128), set.data_type));
-        with_new_ids(levels[level].rows(key_vars, results, number, ids), ids)
+        levels[level].rows(key_vars, results, number, ids).with_new_ids(ids)
     };
     let inputs = made.into_iter().map(branch).collect();
     let sources = levels.into_iter().rev().filter(|level| level.is_source);
-    sources.fold(Plan::Union { inputs, columns }, |body, level| with(level.id, with_new_ids(level.plan, ids), body))
+    sources.fold(Plan::Union { inputs, columns }, |body, level| body.reading(level.id, level.plan, ids))
 }
 
 impl Level {
@@ -83,7 +81,7 @@ impl Level {
         };
         let results =
             self.partials.as_ref().map_or_else(|| results.iter().map(Var::passed).collect(), Partials::finish);
-        let groups = if self.is_source { reader(self.id, &self.plan) } else { self.plan.clone() };
+        let groups = if self.is_source { self.plan.reader(self.id) } else { self.plan.clone() };
         groups.project(keys.iter().enumerate().map(key).chain(results).chain([number]).collect())
     }
 }

@@ -15,7 +15,7 @@ use tuff_plan::{ColumnIds, JoinKind, Plan};
 use tuff_types::DataType;
 
 use super::scalar::{comparison, equality_sides, replace_columns, uses, within};
-use super::tree::{outputs, reader, with, with_new_ids};
+use super::tree::{outputs, with};
 
 pub fn split_row_not_in(mut plan: Plan, ids: &mut ColumnIds) -> Plan {
     let Plan::Join { kind: JoinKind::NullAwareAnti { test }, left, right, conditions, .. } = &mut plan else {
@@ -29,7 +29,7 @@ pub fn split_row_not_in(mut plan: Plan, ids: &mut ColumnIds) -> Plan {
     let right_has_null = Expr::or(pairs.iter().map(|pair| pair.1.clone().is_null()).collect());
 
     let (id, always) = (ids.fresh_cte(), ids.var("always", DataType::Boolean));
-    let rows = reader(id, right);
+    let rows = right.reader(id);
     let joins = [
         (rows.clone(), test.args.clone()),
         (rows.clone().filter(vec![right_has_null]), vec![is_not_false(test)]),
@@ -39,7 +39,7 @@ pub fn split_row_not_in(mut plan: Plan, ids: &mut ColumnIds) -> Plan {
         ),
     ];
     let body = joins.into_iter().fold(mem::take(&mut **left), |left, (right, mut conditions)| {
-        let (old, right) = (right.columns(), with_new_ids(right, ids));
+        let (old, right) = (right.columns(), right.with_new_ids(ids));
         let new = right.columns();
         let renamed = |id| old.iter().position(|var| var.id == id).map(|at| new[at].expr());
         conditions.iter_mut().for_each(|condition| replace_columns(condition, &renamed));

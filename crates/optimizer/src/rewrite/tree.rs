@@ -1,8 +1,8 @@
 //! Walking and copying plans.
 
-use ahash::{AHashMap, AHashSet};
-use tuff_expr::{ColumnId, Expr, Op};
-use tuff_plan::{ColumnIds, CteId, JoinKind, Plan, Var};
+use ahash::AHashSet;
+use tuff_expr::{ColumnId, Expr};
+use tuff_plan::{CteId, Plan, Var};
 
 use super::scalar::{replace_columns, visit_columns};
 
@@ -57,11 +57,6 @@ pub fn replace_in_node(plan: &mut Plan, replacement: &dyn Fn(ColumnId) -> Option
     plan.exprs_mut().into_iter().for_each(|expr| replace_columns(expr, replacement));
 }
 
-/// Stands in for `definition` once that is shared as `id`. It has the same columns, so one of them needs new ids.
-pub fn reader(id: CteId, definition: &Plan) -> Plan {
-    Plan::CteScan { id, columns: definition.columns().into_iter().enumerate().collect() }
-}
-
 pub fn with(id: CteId, definition: Plan, body: Plan) -> Plan {
     Plan::With { id, definition: Box::new(definition), body: Box::new(body) }
 }
@@ -70,56 +65,4 @@ pub fn with(id: CteId, definition: Plan, body: Plan) -> Plan {
 pub fn renamed(plan: Plan, names: &[Var]) -> Plan {
     let columns = names.iter().zip(plan.columns()).map(|(name, var)| (name.id, var.expr())).collect();
     plan.project(columns)
-}
-
-/// Gives a new id to every column and common table expression that `plan` defines, so that it can stand beside a copy.
-pub fn with_new_ids(mut plan: Plan, ids: &mut ColumnIds) -> Plan {
-    let (mut columns, mut ctes) = (AHashMap::new(), AHashMap::new());
-    plan.visit_mut(&mut |node| {
-        for id in defined(node) {
-            *id = *columns.entry(*id).or_insert_with(|| ids.fresh(ids.name(*id).to_owned()));
-        }
-        if let Plan::With { id, .. } | Plan::Recursive { id, .. } = node {
-            *id = *ctes.entry(*id).or_insert_with(|| ids.fresh_cte());
-        }
-    });
-    plan.visit_mut(&mut |node| {
-        node.exprs_mut().into_iter().for_each(|expr| rename(expr, &columns));
-        if let Plan::CteScan { id, .. } = node {
-            *id = *ctes.get(id).unwrap_or(id);
-        }
-    });
-    plan
-}
-
-fn rename(expr: &mut Expr, names: &AHashMap<ColumnId, ColumnId>) {
-    match &mut expr.op {
-        Op::Column(id) => *id = *names.get(id).unwrap_or(id),
-        _ => expr.args.iter_mut().for_each(|arg| rename(arg, names)),
-    }
-}
-
-/// The ids that a node itself gives to columns.
-fn defined(plan: &mut Plan) -> Vec<&mut ColumnId> {
-    fn named<T>(columns: &mut [(ColumnId, T)]) -> impl Iterator<Item = &mut ColumnId> {
-        columns.iter_mut().map(|column| &mut column.0)
-    }
-    match plan {
-        Plan::Scan { columns, .. } | Plan::CteScan { columns, .. } => columns.iter_mut().map(|c| &mut c.1.id).collect(),
-        Plan::Values { columns, .. }
-        | Plan::Union { columns, .. }
-        | Plan::SetOperation { columns, .. }
-        | Plan::Recursive { columns, .. } => columns.iter_mut().map(|var| &mut var.id).collect(),
-        Plan::Series { column, .. } => vec![&mut column.id],
-        Plan::Project { columns, .. } => named(columns).collect(),
-        Plan::Join { kind: JoinKind::Mark { mark, .. }, .. } => vec![mark],
-        Plan::Aggregate { keys, aggregates, .. } => named(keys).chain(named(aggregates)).collect(),
-        Plan::GroupingSets { keys, aggregates, set, .. } => {
-            named(keys).chain(named(aggregates)).chain([&mut set.id]).collect()
-        }
-        Plan::Window { functions, .. } => named(functions).collect(),
-        Plan::Join { .. } | Plan::Filter { .. } | Plan::Sort { .. } | Plan::Limit { .. } | Plan::With { .. } => {
-            Vec::new()
-        }
-    }
 }

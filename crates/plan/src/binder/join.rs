@@ -1,6 +1,6 @@
 //! Joins. They are planned as they are written; the optimizer orders them.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::mem;
 use std::sync::Arc;
 
@@ -10,7 +10,7 @@ use tuff_types::{DataType, Error, Result};
 
 use super::from::Rows;
 use super::output::column_set;
-use super::scope::{self, Clause, Column, Scope};
+use super::scope::{self, Clause, Column, Scope, with_nearest};
 use super::subquery::join;
 use super::{Binder, fault};
 use crate::{JoinKind, Plan, Var};
@@ -40,17 +40,11 @@ impl Binder<'_> {
         let conditions = self.in_scope(&mut scope, |binder| {
             condition.map_or(Ok(Vec::new()), |on| binder.conjuncts(Clause::Rows("JOIN conditions"), "JOIN/ON", on))
         })?;
-        Ok(Rows { plan: self.join_on(kind, [left.plan, right.plan], conditions, &mut scope)?, scope })
+        Ok(Rows { plan: self.join_on(kind, left.plan, right.plan, conditions)?, scope })
     }
 
     /// Finds a place for the subqueries among the conditions.
-    fn join_on(
-        &mut self,
-        kind: JoinKind,
-        [mut left, mut right]: [Plan; 2],
-        conditions: Vec<Expr>,
-        scope: &mut Scope,
-    ) -> Result<Plan> {
+    fn join_on(&mut self, kind: JoinKind, mut left: Plan, mut right: Plan, conditions: Vec<Expr>) -> Result<Plan> {
         if !conditions.iter().any(|condition| self.has_subquery(condition)) {
             return join(kind, left, right, conditions);
         } else if kind == JoinKind::Inner {
@@ -75,42 +69,28 @@ impl Binder<'_> {
             // Such a join is refused for its `LATERAL`.
             _ if !right.free_columns().is_disjoint(&column_set(&left)) => return join(kind, left, right, conditions),
             JoinKind::Right => (right, left),
-            _ => return self.full_join_by_pairs([left, right], conditions, scope),
+            _ => return self.full_join_by_pairs(left, right, conditions),
         };
         join(JoinKind::Left, kept, self.filter(matched, conditions)?, Vec::new())
     }
 
     /// A full join whose condition has a subquery that uses both sides. The rows of each side are numbered, an inner join
     /// finds the pairs of numbers that match, and the sides are then joined through those.
-    fn full_join_by_pairs(&mut self, sides: [Plan; 2], mut conditions: Vec<Expr>, scope: &mut Scope) -> Result<Plan> {
-        // Each side is read twice, and each reader has ids of its own.
-        let (mut paired, mut output) = (HashMap::new(), HashMap::new());
-        let [left, right] = sides.map(|side| {
-            let (definition, id) = (self.ranked(side, "row_number", Vec::new(), Vec::new())?.0, self.ids.fresh_cte());
-            let readers = [&mut paired, &mut output].map(|ids| {
-                let columns: Vec<Var> = definition.columns().into_iter().map(|var| self.ids.copy(var)).collect();
-                ids.extend(definition.columns().iter().zip(&columns).map(|(old, new)| (old.id, new.id)));
-                (columns[columns.len() - 1], Plan::CteScan { id, columns: columns.into_iter().enumerate().collect() })
-            });
-            Ok::<_, Error>(((id, definition), readers))
-        });
-        let (left, [(left_match, left_paired), (left_number, left_output)]) = left?;
-        let (right, [(right_match, right_paired), (right_number, right_output)]) = right?;
-
-        let mut renumber = |expr: &mut Expr| *expr = expr.clone().map_columns(|id| *paired.get(&id).unwrap_or(&id));
-        for position in self.needs(conditions.iter().flat_map(Expr::columns).collect()).0 {
-            self.subqueries[position].visit_exprs(&mut renumber);
-        }
-        conditions.iter_mut().for_each(renumber);
-        scope.renumber(|id| output[&id]);
-
-        let pairs = self.filter(join(JoinKind::Inner, left_paired, right_paired, Vec::new())?, conditions)?;
-        let equal = |a: Var, b: Var| Expr::compare(CompareOp::Eq, a.expr(), b.expr()).map(|condition| vec![condition]);
-        let plan =
-            join(JoinKind::Left, left_output, pairs.keep(&[left_match, right_match]), equal(left_number, left_match)?)?;
-        let plan = join(JoinKind::Full, plan, right_output, equal(right_match, right_number)?)?;
-        let with = |body, (id, definition)| Plan::With { id, definition: Box::new(definition), body: Box::new(body) };
-        Ok([right, left].into_iter().fold(plan, with))
+    fn full_join_by_pairs(&mut self, left: Plan, right: Plan, conditions: Vec<Expr>) -> Result<Plan> {
+        let (left, left_number) = self.ranked(left, "row_number", Vec::new(), Vec::new())?;
+        let (right, right_number) = self.ranked(right, "row_number", Vec::new(), Vec::new())?;
+        let (left_id, right_id) = (self.ids.fresh_cte(), self.ids.fresh_cte());
+        let pairs =
+            self.filter(join(JoinKind::Inner, left.reader(left_id), right.reader(right_id), Vec::new())?, conditions)?;
+        let pairs = self
+            .project(pairs, vec![left_number.clone(), right_number.clone()], &["left", "right"])?
+            .with_new_ids(&mut self.ids);
+        let numbers = pairs.columns();
+        let on =
+            |number, side: usize| Expr::compare(CompareOp::Eq, number, numbers[side].expr()).map(|equal| vec![equal]);
+        let plan = join(JoinKind::Left, left.reader(left_id), pairs, on(left_number, 0)?)?;
+        let plan = join(JoinKind::Full, plan, right.reader(right_id), on(right_number, 1)?)?;
+        Ok(plan.reading(right_id, right, &mut self.ids).reading(left_id, left, &mut self.ids))
     }
 
     /// If `row` is a whole row of a table: a column that is true, but NULL where a join has padded that table.
@@ -141,7 +121,9 @@ impl Binder<'_> {
             let take = |scope: &mut Scope, side| match scope::find(scope::names(&scope.columns), name)? {
                 Some(position) => Ok(scope.columns.remove(position)),
                 None => {
-                    Err(fault(name, format!("column {name} specified in USING clause does not exist in {side} table")))
+                    let error =
+                        fault(name, format!("column {name} specified in USING clause does not exist in {side} table"));
+                    Err(with_nearest(error, &name.text, scope::names(&scope.columns)))
                 }
             };
             let (a, b) = (take(&mut left.scope, "left")?, take(&mut right.scope, "right")?);

@@ -1,5 +1,6 @@
 //! Which names are in sight, and what they stand for.
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::mem;
 use std::sync::Arc;
@@ -141,15 +142,6 @@ impl Scope {
         self.sources.iter().find(|source| source.name.as_deref() == Some(name))
     }
 
-    /// Gives columns other ids.
-    pub fn renumber(&mut self, new: impl Fn(ColumnId) -> ColumnId) {
-        for source in &mut self.sources {
-            source.primary_key.iter_mut().for_each(|id| *id = new(*id));
-        }
-        let all = self.sources.iter_mut().flat_map(|source| &mut source.columns).chain(&mut self.columns);
-        all.for_each(|column| column.var.id = new(column.var.id));
-    }
-
     pub fn has_any(&self, ids: &BTreeSet<ColumnId>) -> bool {
         let all = self.sources.iter().flat_map(|source| &source.columns).chain(&self.columns);
         all.into_iter().any(|column| ids.contains(&column.var.id))
@@ -199,10 +191,10 @@ pub(super) fn names(columns: &[Column]) -> impl Iterator<Item = &str> + Clone {
 pub(super) fn with_nearest<'n>(error: Error, wanted: &str, candidates: impl IntoIterator<Item = &'n str>) -> Error {
     let (wanted, length) = (wanted.to_lowercase(), wanted.chars().count());
     let near = candidates.into_iter().filter(|name| name.len().abs_diff(wanted.len()) < 8 && name.len() < 256);
-    match near.map(|name| (strsim::osa_distance(&wanted, &name.to_lowercase()), name)).min() {
-        Some((slips, name)) if slips <= length.div_ceil(3).min(3) && slips < length => {
-            error.hint(format!("Did you mean \"{name}\"?"))
-        }
+    // Of names that are as near, the one that starts most like it.
+    let shared = |name: &str| Reverse(name.bytes().zip(wanted.bytes()).take_while(|(a, b)| a == b).count());
+    match near.map(|name| (strsim::osa_distance(&wanted, &name.to_lowercase()), shared(name), name)).min() {
+        Some((slips, _, name)) if slips <= ((length + 1) / 3).min(3) => error.hint(format!("Did you mean \"{name}\"?")),
         _ => error,
     }
 }
@@ -270,9 +262,13 @@ impl Binder<'_> {
             let error = Error::unsupported(format!("the row of {name} as a value")).at(name.position);
             return Err(error.hint(format!("For its columns, write {}.*.", name.text)));
         }
-        let scopes = self.levels.iter().map(|level| &level.scope);
-        let error = fault(name, format!("column {name} does not exist"));
-        Err(with_nearest(error, &name.text, scopes.flat_map(|scope| names(&scope.columns))))
+        let known = self.levels.iter().flat_map(|level| names(&level.scope.columns));
+        let aliases = self.levels.last().into_iter().flat_map(|level| &level.aliases).map(|(alias, _)| alias.as_str());
+        let mut error = fault(name, format!("column {name} does not exist"));
+        if name.quoted {
+            error = error.hint(format!("Double quotes make a name. For text, write '{}'.", name.text));
+        }
+        Err(with_nearest(error, &name.text, known.chain(aliases)))
     }
 
     /// The column, and the depth of its level.

@@ -1,32 +1,46 @@
 //! Window functions, and named windows. Calls with the same partition and order share a node.
 
-use std::mem;
+use std::mem::{self, discriminant};
 
 use tuff_expr::{
-    ColumnId, Expr, FrameBound, FrameExclusion, FrameUnits, SortKey, WindowCall, WindowFrame, WindowFunction,
+    AggregateCall, AggregateFunction, ColumnId, CompareOp, Expr, FrameBound, FrameExclusion, FrameUnits, SortKey,
+    WindowCall, WindowFrame,
 };
 use tuff_parser::ast::{self, Call, Name};
-use tuff_types::{Error, Result};
+use tuff_types::{DataType, Error, Result};
 
 use super::scope::Clause;
 use super::{Binder, fault, within_depth};
-use crate::Plan;
+use crate::{JoinKind, Plan, Var};
 
 /// A call that has been set aside.
 pub(super) struct Windowed {
     pub id: ColumnId,
     partition: Vec<Expr>,
     order: Vec<SortKey>,
-    call: WindowCall,
+    call: Computed,
+}
+
+#[derive(PartialEq)]
+enum Computed {
+    InFrame(WindowCall),
+    /// An aggregate that needs all its rows at once, as `median` does, over the whole partition.
+    ByGrouping(AggregateCall),
 }
 
 impl Windowed {
     fn shares_node(&self, other: &Windowed) -> bool {
-        self.partition == other.partition && self.order == other.order
+        discriminant(&self.call) == discriminant(&other.call)
+            && self.partition == other.partition
+            && self.order == other.order
     }
 
     pub fn exprs_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
-        self.partition.iter_mut().chain(self.order.iter_mut().map(|key| &mut key.expr)).chain(self.call.exprs_mut())
+        let of_call: Vec<_> = match &mut self.call {
+            Computed::InFrame(call) => call.exprs_mut().collect(),
+            Computed::ByGrouping(call) => call.exprs_mut().collect(),
+        };
+        self.partition.iter_mut().chain(self.order.iter_mut().map(|key| &mut key.expr)).chain(of_call)
     }
 }
 
@@ -65,21 +79,10 @@ impl Binder<'_> {
         let clause = self.level().clause;
         if clause != Clause::Output {
             return Err(clause.refuse("window functions"));
-        } else if call.distinct || !call.order.is_empty() {
-            return Err(Error::unsupported("DISTINCT or ORDER BY among the arguments of a window function"));
         }
         let window = self.with_base(window)?;
-        let (partition, order, bound) = self.in_clause(Clause::Grouped("a window function"), |binder| {
-            let (partition, order) = (binder.exprs(&window.partition)?, binder.sort_keys(&window.order)?);
-            let frame = window.frame.as_ref().map_or(Ok(WindowFrame::default()), |frame| binder.frame(frame))?;
-            let mut bound = WindowCall::resolve(&call.name, binder.exprs(&call.args)?, frame.checked(&order)?)?;
-            bound.filter = call.filter.as_ref().map(|filter| binder.condition("FILTER", filter)).transpose()?;
-            Ok((partition, order, bound))
-        })?;
-        if bound.filter.is_some() && !matches!(bound.function, WindowFunction::Aggregate(_)) {
-            return Err(Error::invalid("FILTER is only for aggregates"));
-        }
-        let mut windowed = Windowed { id: self.ids.fresh(call.name.as_str()), partition, order, call: bound };
+        let (mut windowed, data_type) =
+            self.in_clause(Clause::Grouped("a window function"), |binder| binder.windowed(call, &window))?;
         // An alias can smuggle one in.
         let (_, used) = self.needs(windowed.exprs_mut().flat_map(|expr| expr.columns()).collect());
         let level = self.level();
@@ -87,11 +90,36 @@ impl Binder<'_> {
             return Err(Error::invalid("window function calls cannot be nested"));
         }
         let same = level.windows.iter().find(|other| other.shares_node(&windowed) && other.call == windowed.call);
-        let column = Expr::column(same.unwrap_or(&windowed).id, windowed.call.data_type);
+        let column = Expr::column(same.unwrap_or(&windowed).id, data_type);
         if same.is_none() {
             level.windows.push(windowed);
         }
         Ok(column)
+    }
+
+    fn windowed(&mut self, call: &Call, window: &ast::Window) -> Result<(Windowed, DataType)> {
+        let (id, partition, order) =
+            (self.ids.fresh(call.name.as_str()), self.exprs(&window.partition)?, self.sort_keys(&window.order)?);
+        let frame =
+            window.frame.as_ref().map_or(Ok(WindowFrame::default()), |frame| self.frame(frame))?.checked(&order)?;
+        let aggregate = AggregateFunction::from_name(&call.name);
+        if aggregate.is_none() && (call.distinct || !call.order.is_empty() || call.filter.is_some()) {
+            return Err(Error::invalid("DISTINCT, ORDER BY and FILTER are only for aggregates"));
+        } else if !(call.distinct || !call.order.is_empty() || aggregate.is_some_and(AggregateFunction::is_holistic)) {
+            let mut bound = WindowCall::resolve(&call.name, self.exprs(&call.args)?, frame)?;
+            bound.filter = call.filter.as_ref().map(|filter| self.condition("FILTER", filter)).transpose()?;
+            let data_type = bound.data_type;
+            return Ok((Windowed { id, partition, order, call: Computed::InFrame(bound) }, data_type));
+        }
+        let is_whole = frame == WindowFrame { units: frame.units, ..WindowFrame::whole_partition() }
+            || frame == WindowFrame::default() && order.is_empty();
+        if !is_whole {
+            let error = Error::unsupported(format!("this {} over a part of a partition", call.name));
+            return Err(error.cause("Percentiles, and aggregates with DISTINCT or ORDER BY, need the whole of it."));
+        }
+        let bound = self.aggregate_call(call)?;
+        let data_type = bound.data_type;
+        Ok((Windowed { id, partition, order: Vec::new(), call: Computed::ByGrouping(bound) }, data_type))
     }
 
     fn frame(&mut self, frame: &ast::Frame) -> Result<WindowFrame> {
@@ -127,10 +155,38 @@ impl Binder<'_> {
         while !waiting.is_empty() {
             let first = waiting.remove(0);
             let others: Vec<_> = waiting.extract_if(.., |other| other.shares_node(&first)).collect();
-            let Windowed { id, partition, order, call } = first;
-            let functions = [(id, call)].into_iter().chain(others.into_iter().map(|w| (w.id, w.call))).collect();
-            plan = within_depth(Plan::Window { input: Box::new(plan), partition, order, functions })?;
+            let (partition, order) = (first.partition.clone(), first.order.clone());
+            let (mut functions, mut aggregates) = (Vec::new(), Vec::new());
+            for Windowed { id, call, .. } in [first].into_iter().chain(others) {
+                match call {
+                    Computed::InFrame(call) => functions.push((id, call)),
+                    Computed::ByGrouping(call) => aggregates.push((id, call)),
+                }
+            }
+            plan = within_depth(match aggregates.is_empty() {
+                true => Plan::Window { input: Box::new(plan), partition, order, functions },
+                false => self.beside_groups(plan, partition, aggregates)?,
+            })?;
         }
         Ok(plan)
+    }
+
+    /// Joins each row to the aggregates of its partition.
+    fn beside_groups(
+        &mut self,
+        plan: Plan,
+        partition: Vec<Expr>,
+        aggregates: Vec<(ColumnId, AggregateCall)>,
+    ) -> Result<Plan> {
+        let keys: Vec<_> = partition.iter().map(|key| self.ids.var("key", key.data_type)).collect();
+        let (rows, id) = (plan.extend(keys.iter().map(|key| key.id).zip(partition).collect()), self.ids.fresh_cte());
+        let results: Vec<_> = aggregates.iter().map(|(id, _)| *id).collect();
+        let groups =
+            rows.reader(id).aggregate(keys.iter().map(Var::passed).collect(), aggregates).with_new_ids(&mut self.ids);
+        let mut columns = groups.columns().into_iter().map(|var| var.expr());
+        let equal =
+            keys.iter().zip(&mut columns).map(|(key, other)| Expr::compare(CompareOp::NotDistinct, key.expr(), other));
+        let joined = rows.reader(id).join(JoinKind::Inner, groups, equal.collect::<Result<_>>()?);
+        Ok(joined.extend(results.into_iter().zip(columns).collect()).reading(id, rows, &mut self.ids))
     }
 }

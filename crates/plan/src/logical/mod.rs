@@ -17,6 +17,7 @@
 mod check;
 mod display;
 mod ids;
+mod share;
 mod walk;
 
 use std::sync::Arc;

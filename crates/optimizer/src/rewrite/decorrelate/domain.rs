@@ -9,7 +9,7 @@ use tuff_types::DataType;
 
 use super::lift::Lifted;
 use crate::rewrite::scalar::{cast, comparison, replace_columns, uses};
-use crate::rewrite::tree::{Columns, outputs, reader, with, with_new_ids};
+use crate::rewrite::tree::{Columns, outputs};
 
 pub struct Outer<'a> {
     pub ids: &'a mut ColumnIds,
@@ -64,12 +64,12 @@ impl Outer<'_> {
     /// Calls `join` with a stand-in for `left`, and puts `left` in its place or shares it, as the subquery needs.
     pub fn around(left: Plan, ids: &mut ColumnIds, join: impl FnOnce(&mut Outer, Plan) -> Plan) -> Plan {
         let (id, vars, columns) = (ids.fresh_cte(), left.columns(), outputs(&left));
-        let stand_in = reader(id, &left);
+        let stand_in = left.reader(id);
         let mut outer =
             Outer { ids, vars, columns, left: id, shared: false, copies: AHashSet::new(), widened: AHashMap::new() };
         let mut plan = join(&mut outer, stand_in);
         if outer.shared {
-            return with(id, with_new_ids(left, ids), plan);
+            return plan.reading(id, left, ids);
         }
         let mut leftmost = &mut plan;
         while !matches!(leftmost, Plan::CteScan { .. }) {
