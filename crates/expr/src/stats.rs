@@ -65,7 +65,8 @@ pub fn common_values(sample: &Column, distinct: f64) -> Vec<(Value, f64)> {
         counts.retain(|(_, count)| *count as f64 > mean + 4.0 * mean.sqrt() + 2.0);
     }
     counts.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
-    counts.into_iter().take(MOST).map(|(value, count)| (value, count as f64 / sample.len() as f64)).collect()
+    // Not `into_iter`, which would keep the room of all the counts for each column of a table.
+    counts.iter().take(MOST).map(|(value, count)| (value.clone(), *count as f64 / sample.len() as f64)).collect()
 }
 
 /// Each value but NULL with its count, in order of first appearance.

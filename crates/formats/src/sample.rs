@@ -7,12 +7,14 @@ use std::sync::{Arc, OnceLock};
 use tuff_expr::stats::{ColumnStats, SAMPLE_ROWS};
 use tuff_types::{Batch, Column, ColumnBuilder, Physical, Result, Value};
 
-use crate::file::{Bounds, Census, Means, Reading};
+use crate::file::{Bounds, Census, DataFile, Means, Reading};
 use crate::scan::Layout;
 use crate::table::Files;
 
 /// What the sample of the widest column should take. A table of long values gets fewer rows.
 const COLUMN_BYTES: usize = 128 << 10;
+/// What the samples of all columns should take together, unless the limit is ample. A wide table gets fewer rows too.
+const TABLE_BYTES: usize = 1 << 20;
 const MOST_FILES: usize = 4;
 /// Rows are drawn from the start of a piece, where the fewest pages need decoding.
 const WINDOW: u64 = 16 << 10;
@@ -30,8 +32,11 @@ impl Sampler {
     pub fn new(files: Arc<Files>, means: Means) -> Sampler {
         let bytes = |field| files.holders(field).map(|(file, at)| file.summary(at).plain_bytes as f64).sum::<f64>();
         let widest = (0..files.fields.len()).map(bytes).fold(1.0, f64::max) / files.rows().max(1.0);
+        let row_bytes =
+            files.members.iter().take(MOST_FILES).map(|member| row_bytes(&*member.file)).fold(1.0, f64::max);
+        let table_bytes = TABLE_BYTES.max(means.budget.share().0 / 16);
         Sampler {
-            rows: ((COLUMN_BYTES as f64 / widest) as usize).clamp(1, SAMPLE_ROWS),
+            rows: ((COLUMN_BYTES as f64 / widest).min(table_bytes as f64 / row_bytes) as usize).clamp(1, SAMPLE_ROWS),
             columns: vec![OnceLock::new(); files.fields.len()],
             means,
             files,
@@ -120,6 +125,13 @@ impl Sampler {
         });
         of_members.reduce(|all, next| all.union(&next, data_type)).unwrap_or_default()
     }
+}
+
+/// About what a row takes in memory.
+fn row_bytes(file: &dyn DataFile) -> f64 {
+    let summaries = (0..file.columns().len()).map(|column| file.summary(column));
+    let bytes = summaries.map(|it| if file.is_text() { it.stored_bytes } else { it.plain_bytes } as f64).sum::<f64>();
+    bytes / file.rows().max(1.0) + (file.columns().len() * size_of::<u128>()) as f64
 }
 
 fn scramble(row: u64) -> u64 {

@@ -42,7 +42,7 @@ pub fn value(random: &mut Rng, data_type: DataType) -> Value {
     let special = [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, 0.0, -0.0];
     let within = |random: &mut Rng, most: i128| Value::Int(random.i128(-most..=most) >> random.u32(..most.ilog2()));
     match data_type {
-        DataType::Null => Value::Null,
+        DataType::Null | DataType::Array(_) => Value::Null,
         DataType::Boolean => Value::Bool(random.bool()),
         DataType::SmallInt => within(random, i16::MAX.into()),
         DataType::Integer => within(random, i32::MAX.into()),

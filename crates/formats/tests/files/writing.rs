@@ -92,7 +92,9 @@ fn a_thousand_columns_are_written_to_parquet_in_little_memory() {
     let mut writer = desk.writer("t.parquet", &[], &fields).unwrap();
     rows.chunks(10).for_each(|rows| writer.write(&batch(&fields, rows)).unwrap());
     writer.finish().unwrap();
-    assert!(desk.all(&desk.open("t.parquet", &[], &[]).unwrap()).unwrap() == rows);
+    let table = desk.open("t.parquet", &[], &[]).unwrap();
+    assert!(desk.all(&table).unwrap() == rows);
+    assert!(table.sample(&Vec::from_iter(0..fields.len())).unwrap().bytes() < 2 << 20);
 }
 
 #[test]
