@@ -90,12 +90,21 @@ impl Blocks {
     pub fn peek(&mut self, len: usize) -> Result<Block> {
         /// The longest character, for which a decoder needs room.
         const SLACK: usize = 4;
+        /// More than any block of short records.
+        const LONG_RECORD: usize = 1 << 20;
         if self.rest.len() < len && !self.stream_ended {
             if len > Cell::LONGEST {
                 return Err(Error::new(ErrorKind::Format, format!("line {}: the record does not end", self.line))
                     .hint("A quote may have been left open."));
             }
-            let mut frame = self.budget.frame(len + SLACK, &format!("the record that starts on line {}", self.line))?;
+            let frame = self.budget.frame(len + SLACK, &format!("the record that starts on line {}", self.line));
+            let mut frame = frame.map_err(|error| match error.hint_text() {
+                Some(hint) if len > LONG_RECORD => {
+                    let hint = format!("{hint} If no record is that long, a quote was left open.");
+                    error.hint(hint)
+                }
+                _ => error,
+            })?;
             let mut filled = self.rest.len();
             frame[..filled].copy_from_slice(&std::mem::take(&mut self.rest));
             while filled < len && !self.stream_ended {

@@ -188,6 +188,13 @@ fn refuse_other_formats(head: &[u8]) -> Result<()> {
             ("compressed with bzip2 or xz", "Decompress it into a pipe, and read '/dev/stdin'.")
         }
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => ("in UTF-32", "Save it as UTF-8."),
+        _ if matches!(head.get(257..263), Some(b"ustar\0" | b"ustar ")) && head[100..257].contains(&0) => {
+            ("a tar archive", "Unpack it.")
+        }
+        _ if head.starts_with(b"SQLite format 3\0") => ("a SQLite database", "Export its tables as CSV."),
+        _ if head.starts_with(b"TUFFDB\r\n") => {
+            ("a Tuff database", "Open it as the database, and query its tables by name.")
+        }
         _ => return Ok(()),
     };
     Err(Error::new(ErrorKind::Format, format!("it is {what}")).hint(hint))

@@ -226,7 +226,7 @@ fn quotes_spaces_and_nulls() {
 
 #[test]
 fn faults_name_their_line_and_a_way_out() {
-    let cases: [(&[u8], &[&str]); 8] = [
+    let cases: [(&[u8], &[&str]); 9] = [
         (b"a,b\n1,\"x\ny\"\n2\n", &["t.csv", "line 4", "1 field", "null_padding"]),
         (b"a,b\r1,2\r3,4\r5,6,7\r", &["line 4", "3 fields"]),
         (b"a,b\n1,2\n3,\"open\n4,5\n", &["line 3", "never closed"]),
@@ -234,11 +234,16 @@ fn faults_name_their_line_and_a_way_out() {
         (b"a,b\n\xc3\xa9,2\n\xe9,3\n", &["line 3", "0xE9", "encoding"]),
         (b"\x1f\x8b\x08\0\0\0\0\0\0\x03\x4b\xd4", &["cut short"]),
         (b"PK\x03\x04", &["workbook"]),
+        (b"SQLite format 3\0", &["SQLite database"]),
         (b"\n\n", &["empty"]),
     ];
     for (content, words) in cases {
         assert_eq!(assert_fails(read("t.csv", content, &[]), words).kind(), ErrorKind::Format);
     }
+    assert_fails(
+        read("t.csv", "a,b\n1,2\n3,\"open\n".to_owned() + &"4,5\n".repeat(1 << 20), &[]),
+        &["line 3", "left open"],
+    );
     assert_fails(read("t.csv", PLAIN, &[("delimitre", ";")]), &["delimitre", "delimiter"]);
     assert_fails(read("t.csv", PLAIN, &[("types", "cost numeric(9, 2)")]), &["cost"]);
     assert_fails(read("t.csv", PLAIN, &[("types", "name int")]), &["line 2", "José", "integer"]);
