@@ -33,6 +33,8 @@ pub struct SnapshotCatalog {
     now: SystemTime,
     /// One for each name, so that the optimizer can tell when two scans read the same table.
     tables: RefCell<HashMap<String, Arc<Stored>>>,
+    /// Each is opened once, however often it is named: a pipe cannot be opened again.
+    files: RefCell<Vec<(File, Arc<Files>)>>,
     looked_outside: Cell<bool>,
     sql_length: Cell<usize>,
 }
@@ -45,6 +47,7 @@ impl SnapshotCatalog {
             feed,
             now,
             tables: RefCell::default(),
+            files: RefCell::default(),
             looked_outside: false.into(),
             sql_length: 0.into(),
         }
@@ -96,7 +99,13 @@ impl Catalog for SnapshotCatalog {
 
     fn file(&self, file: &File) -> Result<Arc<dyn Table>> {
         self.looked_outside.set(true);
-        Ok(Arc::new(Files(FileTable::open(file_spec(file), &file.target, &self.workspace)?)))
+        let mut files = self.files.borrow_mut();
+        if let Some((_, opened)) = files.iter().find(|(known, _)| known == file) {
+            return Ok(opened.clone());
+        }
+        let opened = Arc::new(Files(FileTable::open(file_spec(file), &file.target, &self.workspace)?));
+        files.push((file.clone(), opened.clone()));
+        Ok(opened)
     }
 }
 

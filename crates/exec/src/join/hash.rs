@@ -75,6 +75,7 @@ struct Shared {
 struct Spilled {
     side: Side,
     level: u32,
+    stalls: u32,
     /// All build rows of the pass.
     rows: usize,
     build: Vec<Run>,
@@ -196,7 +197,7 @@ fn first_pass(mut build: BoxedOperator, mut probe: BoxedOperator, plan: &HashJoi
     let sweep = Sweep::new(spec, &Pass::new(table, Some(building.partitions)), probe, &store);
     let first_is_over = (has_spilled || !orphans.is_empty()).then(Arc::default);
     let forks_left = if has_spilled { buffers.workers - 1 } else { usize::MAX };
-    let first = Mutex::new(Some(Spilled { side, level: 1, rows, build: runs, probe: Vec::new(), orphans }));
+    let first = Mutex::new(Some(Spilled { side, level: 1, stalls: 0, rows, build: runs, probe: Vec::new(), orphans }));
     let policy = Policy { algorithm: plan.algorithm, lookup, buffers };
     let shared = Arc::new(Shared { spec: spec.clone(), policy, tasks: Mutex::default(), first, first_is_over, claim });
     Ok(Worker { phase: Phase::First { sweep, ticket: None, sieves }, store, shared, forks_left })
@@ -212,8 +213,8 @@ impl Spilled {
 }
 
 impl Shared {
-    fn queue(&self, Spilled { side, level, rows, build, probe, orphans }: Spilled) {
-        let pairs = build.into_iter().zip(probe).map(|(build, probe)| Pair { side, build, probe, level }).collect();
+    fn queue(&self, Spilled { side, level, stalls, rows, build, probe, orphans }: Spilled) {
+        let pairs = build.into_iter().zip(probe).map(|(build, probe)| Pair { side, build, probe, level, stalls }).collect();
         let tasks = self.policy.tasks(&self.spec, pairs, rows);
         self.tasks.lock().extend(tasks.into_iter().chain(Blocks::of_orphans(side, orphans).map(Task::Blocks)));
     }
@@ -261,7 +262,7 @@ impl Worker {
         Ok(nothing_yet())
     }
 
-    fn split(&self, Pair { side, build, probe, level }: Pair) -> Result<Phase> {
+    fn split(&self, Pair { side, build, probe, level, stalls }: Pair) -> Result<Phase> {
         let (Shared { spec, policy, claim, .. }, store) = (&*self.shared, &self.store);
         let (rows, split) = (build.rows(), Split::choose(policy.algorithm, build.size(), policy.buffers.alone()));
         let building = Build::new(spec, side, split, level, false);
@@ -271,7 +272,7 @@ impl Worker {
         claim.site.reached_level(level + u32::from(building.partitions.any_spilled()));
         let pass = Pass::new(building.table(&mut runs, policy.lookup, 1, store)?, Some(building.partitions));
         let input = Box::new(RunScan::new(probe, &spec.side(side.other()).layout, store));
-        let spilled = Spilled { side, level: level + 1, rows, build: runs, probe: Vec::new(), orphans };
+        let spilled = Spilled { side, level: level + 1, stalls, rows, build: runs, probe: Vec::new(), orphans };
         Ok(Phase::Again(Sweep::new(spec, &pass, input, store), spilled))
     }
 }

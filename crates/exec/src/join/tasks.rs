@@ -18,6 +18,9 @@ use super::spec::JoinSpec;
 use super::table::Lookup;
 use crate::rows::Run;
 
+/// A pass that keeps a few pages may by chance keep no key. So many in a row mean that one key is all that is left.
+const MOST_STALLS: u32 = 6;
+
 #[derive(Clone)]
 pub enum Task {
     Blocks(Blocks),
@@ -32,6 +35,8 @@ pub struct Pair {
     pub probe: Run,
     /// How often its rows have been written.
     pub level: u32,
+    /// How many passes in a row have left all of them together.
+    pub stalls: u32,
 }
 
 impl Pair {
@@ -40,7 +45,7 @@ impl Pair {
     }
 
     fn reversed(self) -> Pair {
-        Pair { side: self.side.other(), build: self.probe, probe: self.build, level: self.level }
+        Pair { side: self.side.other(), build: self.probe, probe: self.build, ..self }
     }
 
     fn gives_rows(&self, spec: &JoinSpec) -> bool {
@@ -99,15 +104,16 @@ impl Policy {
     }
 
     /// `share` is the part of its pass's build rows that splitting left in this pair.
-    fn task(self, pair: Pair, share: f64) -> Task {
+    fn task(self, mut pair: Pair, share: f64) -> Task {
         use JoinAlgorithm::*;
+        pair.stalls = if share < 1.0 { 0 } else { pair.stalls + 1 };
         let reverse = self.lookup != Lookup::Band && pair.probe.footprint(TABLE_OVERHEAD) < pair.footprint();
         let (reverse, block, splits) = match self.algorithm {
             HybridHash | GraceHash => {
                 (reverse, table_memory(self.buffers), (reverse || share <= STUCK) && pair.level < DEEPEST_LEVEL)
             }
             // Each pass takes only a memory load out of the rest, so the sign of a hot key is no progress at all.
-            SimpleHash => (reverse, table_memory(self.buffers), reverse || share < 1.0),
+            SimpleHash => (reverse, table_memory(self.buffers), pair.stalls < MOST_STALLS),
             NestedLoop => (true, self.buffers.cluster, false),
             _ => (reverse, table_memory(self.buffers), false),
         };

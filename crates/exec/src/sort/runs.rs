@@ -58,6 +58,8 @@ impl RunWriter {
                 }
             }
             Reduction::Combine(aggregation) => {
+                // The states of a batch's groups come out of the sort's own memory.
+                size.bytes = size.bytes.min(store.budget.share().0 / 16);
                 let (mut groups, mut more) = (Streaming::new(aggregation, &store.budget)?, true);
                 while more {
                     more = merge.fill(&mut rows, size)?;
