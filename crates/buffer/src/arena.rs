@@ -35,6 +35,8 @@ pub(crate) struct Arena {
     used: AtomicUsize,
     peak: AtomicUsize,
     idle: Mutex<FreeRuns>,
+    /// The part of `used` that is on the heap. Written under the lock of `idle`.
+    heap: AtomicUsize,
     /// Heap that was granted and freed, and may still be resident. Written under the lock of `idle`.
     loose: AtomicUsize,
     /// The operating system's page size, which may be larger than ours.
@@ -53,8 +55,8 @@ impl Arena {
     pub fn new(limit: usize) -> Arc<Arena> {
         // SAFETY: `sysconf` only reads a constant of the system.
         let grain = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
-        let (used, peak, idle, loose) = Default::default();
-        Arc::new(Arena { limit: limit.into(), used, peak, idle, loose, grain })
+        let (used, peak, idle, heap, loose) = Default::default();
+        Arc::new(Arena { limit: limit.into(), used, peak, idle, heap, loose, grain })
     }
 
     pub fn used(&self) -> usize {
@@ -65,18 +67,28 @@ impl Arena {
         self.peak.load(Relaxed)
     }
 
+    /// What memory that is only kept for reuse must leave free: for the batches between operators, which have no
+    /// grants, and for the holes that growing tables leave in the heap.
+    pub fn margin(&self) -> usize {
+        self.limit.load(Relaxed) / 16 + self.heap.load(Relaxed) / 2
+    }
+
     /// Accounts for memory allocated elsewhere, unless that would pass the limit.
     pub fn charge(&self, bytes: usize) -> bool {
         let mut idle = self.idle.lock();
         let reused = bytes.min(FREED_HERE.get()).min(self.loose.load(Relaxed));
         FREED_HERE.set(FREED_HERE.get() - reused);
         self.loose.fetch_sub(reused, Relaxed);
-        self.admit(&mut idle, bytes)
+        self.heap.fetch_add(bytes, Relaxed);
+        let admitted = self.admit(&mut idle, bytes);
+        self.heap.fetch_sub(if admitted { 0 } else { bytes }, Relaxed);
+        admitted
     }
 
     pub fn refund(&self, bytes: usize) {
         let _lock = self.idle.lock();
         self.used.fetch_sub(bytes, Relaxed);
+        self.heap.fetch_sub(bytes, Relaxed);
         self.loose.fetch_add(bytes, Relaxed);
         FREED_HERE.set(FREED_HERE.get().saturating_add(bytes));
     }
@@ -97,7 +109,7 @@ impl Arena {
             return None;
         }
         let held = self.used() + idle.total() as usize;
-        let huge = held >= HUGE_PAGE && held + 4 * HUGE_PAGE <= self.limit.load(Relaxed) / 16 * 15;
+        let huge = held >= HUGE_PAGE && held + 4 * HUGE_PAGE + self.margin() <= self.limit.load(Relaxed);
         let Some(mapped) = (if huge { map_huge(len) } else { map(len) }) else {
             self.used.fetch_sub(len, Relaxed);
             return None;
@@ -113,8 +125,7 @@ impl Arena {
     fn admit(&self, idle: &mut FreeRuns, bytes: usize) -> bool {
         let limit = self.limit.load(Relaxed);
         let Some(room) = limit.checked_sub(self.used().saturating_add(bytes)) else { return false };
-        // The batches between operators have no grants, so what is only kept for reuse leaves a sixteenth for them.
-        let room = room.saturating_sub(limit / 16);
+        let room = room.saturating_sub(self.margin());
         if self.loose.load(Relaxed) > LOOSE_HEAP + room.saturating_sub(idle.total() as usize) {
             release_heap();
             self.loose.store(0, Relaxed);

@@ -93,7 +93,14 @@ impl Pool {
     }
 
     pub(crate) fn charge(&self, bytes: usize, what: &str) -> Result<()> {
+        while self.is_crowded(bytes) && self.cache.evict() {}
         self.make_room(bytes, what, || self.arena.charge(bytes).then_some(()))
+    }
+
+    /// Whether cached pages should go before `bytes` more are taken. A sixteenth is left for freed frames to gather in.
+    fn is_crowded(&self, bytes: usize) -> bool {
+        let limit = self.limit().0;
+        self.arena.used().saturating_add(bytes).saturating_add(self.arena.margin()) > limit - limit / 16
     }
 
     pub(crate) fn refund(&self, bytes: usize) {
@@ -102,12 +109,11 @@ impl Pool {
 
     pub(crate) fn extent(&self, bytes: usize, what: &str) -> Result<Extent> {
         // In a full pool, a little more eviction usually frees a run that fits, which is cheaper than a new mapping.
-        let limit = self.limit().0;
         loop {
             if let Some(extent) = self.arena.reuse(bytes) {
                 return Ok(extent);
             }
-            if self.arena.used().saturating_add(bytes) <= limit - limit / 8 || !self.cache.evict() {
+            if !self.is_crowded(bytes) || !self.cache.evict() {
                 return self.make_room(bytes, what, || self.arena.map(bytes));
             }
         }

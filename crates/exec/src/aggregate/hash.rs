@@ -347,6 +347,8 @@ impl Shared {
         let partitions = Partitions::new(Route::new(Split::Hybrid(size.fan_out), level.into()), false);
         let mut rows = RunScan::new(run, &self.aggregation.partial, &store);
         let mut collector = Collector::new(&self.aggregation, &expected, size, &partitions, store);
+        // There are no more groups than rows, so this is no gamble, and a table that never grows leaves no holes.
+        collector.first_capacity = expected.groups.rows as usize;
         while let Some(batch) = rows.next()? {
             collector.push(&batch, Form::Partial)?;
         }

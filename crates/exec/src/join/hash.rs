@@ -214,7 +214,8 @@ impl Spilled {
 
 impl Shared {
     fn queue(&self, Spilled { side, level, stalls, rows, build, probe, orphans }: Spilled) {
-        let pairs = build.into_iter().zip(probe).map(|(build, probe)| Pair { side, build, probe, level, stalls }).collect();
+        let pairs =
+            build.into_iter().zip(probe).map(|(build, probe)| Pair { side, build, probe, level, stalls }).collect();
         let tasks = self.policy.tasks(&self.spec, pairs, rows);
         self.tasks.lock().extend(tasks.into_iter().chain(Blocks::of_orphans(side, orphans).map(Task::Blocks)));
     }

@@ -42,7 +42,7 @@ pub struct Disk {
 /// A solid-state disk behind the operating system's cache.
 impl Default for Disk {
     fn default() -> Self {
-        Disk { seek: 8.0, page: 1.5 }
+        Disk { seek: 3.0, page: 1.5 }
     }
 }
 

@@ -67,7 +67,7 @@ fn shared_domain(a: &ColumnEstimate, b: &ColumnEstimate) -> f64 {
     // A calendar of two centuries joins five years of sales. If a filter has left few enough of its days, they are
     // most likely days that have sales.
     let within = (wide.domain * overlap).max(narrow.domain);
-    (if wide.distinct <= within { within } else { wide.domain }).max(1.0)
+    (if wide.distinct <= 2.0 * within { within.max(wide.distinct) } else { wide.domain }).max(1.0)
 }
 
 /// How the rows of two inputs meet under the conditions of a join.

@@ -1,5 +1,6 @@
 //! A block of joins as a graph: what can be joined with what, on which conditions, giving how many rows.
 
+use std::borrow::Cow;
 use std::mem;
 
 use ahash::AHashMap;
@@ -181,8 +182,12 @@ impl Graph {
             step.keeps_left = join.kind != JoinKind::Semi;
         }
         self.crossing(left, right, |edge, classes| {
-            let whole = classes.len() == edge.classes.len();
-            let selectivity = if whole { edge.selectivity } else { self.selectivity(edge.ends, classes) };
+            let rows = edge.ends.map(|end| if left.has(end) { left_rows.0 } else { right_rows.0 });
+            let selectivity = match classes {
+                &[class] => self.selectivity_among(edge.ends, class, rows),
+                _ if classes.len() == edge.classes.len() => edge.selectivity,
+                _ => self.selectivity(edge.ends, classes),
+            };
             step.rows.0 *= selectivity;
             step.keys.extend(classes.iter().map(|&class| {
                 let alone = if classes.len() == 1 { selectivity } else { self.selectivity(edge.ends, &[class]) };
@@ -205,6 +210,16 @@ impl Graph {
     fn selectivity(&self, [a, b]: [usize; 2], classes: &[usize]) -> f64 {
         let keys = classes.iter().map(|&class| (&self.classes[class].term(a).2, &self.classes[class].term(b).2));
         key_selectivity(&keys.collect::<Vec<_>>())
+    }
+
+    /// Of one key, between sides with so many `rows`. Earlier joins may have left a side fewer rows than its vertex has
+    /// values, and so have filtered it as a condition would.
+    fn selectivity_among(&self, ends: [usize; 2], class: usize, rows: [f64; 2]) -> f64 {
+        let [a, b] = [0, 1].map(|side| match &self.classes[class].term(ends[side]).2 {
+            key if rows[side] < key.distinct => Cow::Owned(ColumnEstimate { distinct: rows[side], ..key.clone() }),
+            key => Cow::Borrowed(key),
+        });
+        key_selectivity(&[(&a, &b)])
     }
 
     pub fn assemble(mut self, tree: &Tree, estimator: &Estimator) -> (Plan, Estimate) {

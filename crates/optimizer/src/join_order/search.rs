@@ -142,9 +142,10 @@ impl Search<'_> {
         let (Some(left_entry), Some(right_entry)) = (self.entries.get(&left), self.entries.get(&right)) else { return };
         let step = self.graph.step((left, Rows(left_entry.size.rows)), (right, Rows(right_entry.size.rows)));
         let set = left | right;
-        // A set has one size however it is reached, or the search would favour the way with the luckiest estimate.
-        let size =
-            self.entries.get(&set).map_or_else(|| Input::new(step.rows, self.graph.width(set)), |entry| entry.size);
+        // A set has one size however it is reached, the largest, or the search would favour the way with the luckiest estimate.
+        let known = self.entries.get(&set).map(|entry| entry.size);
+        let size = Input::new(step.rows, known.map_or_else(|| self.graph.width(set), |size| size.width));
+        let size = known.filter(|known| known.rows > size.rows).unwrap_or(size);
         let mut offers = Vec::new();
         for at_left in 0..left_entry.candidates.len() {
             for at_right in 0..right_entry.candidates.len() {
@@ -154,6 +155,7 @@ impl Search<'_> {
             }
         }
         let entry = self.entries.entry(set).or_insert(Entry { size, candidates: Vec::new() });
+        entry.size = size;
         for mut offer in offers {
             offer.order = offer.order.filter(|&class| self.graph.is_open(class, set));
             match entry.candidates.iter_mut().find(|candidate| candidate.order == offer.order) {

@@ -17,6 +17,7 @@ use tuff_plan::{ColumnIds, JoinKind, Plan, Var};
 
 use super::distinct::{distinct_values, lower_distinct};
 use super::holistic::{lower_mode, lower_percentiles};
+use super::narrowing::has_large_groups;
 use super::partial::{Aggregates, Partials};
 use super::scalar::comparison;
 use super::tree::exactly;
@@ -27,16 +28,20 @@ enum Family {
     Plain,
     Ordered(Vec<SortKey>),
     Distinct(Vec<Expr>, Option<Expr>),
-    Percentile(SortKey, Option<Expr>),
+    /// With whether it is found through a histogram.
+    Percentile(SortKey, Option<Expr>, bool),
     Mode(SortKey, Option<Expr>),
 }
 
 impl Family {
-    fn of(call: &AggregateCall) -> Family {
+    fn of(call: &AggregateCall, large_groups: bool) -> Family {
         match call.function {
             _ if call.distinct => Family::Distinct(distinct_values(call), call.filter.clone()),
             AggregateFunction::Mode => Family::Mode(call.order[0].clone(), call.filter.clone()),
-            function if function.is_holistic() => Family::Percentile(call.order[0].clone(), call.filter.clone()),
+            function if function.is_holistic() => {
+                let narrowed = large_groups && call.order[0].expr.data_type.is_numeric();
+                Family::Percentile(call.order[0].clone(), call.filter.clone(), narrowed)
+            }
             _ if call.order.is_empty() => Family::Plain,
             _ => Family::Ordered(call.order.clone()),
         }
@@ -57,7 +62,9 @@ pub fn lower_aggregates(plan: Plan, ids: &mut ColumnIds) -> Plan {
     if !computed.is_empty() {
         *input = input.extend(computed);
     }
-    let mut families = families(aggregates);
+    let large_groups =
+        aggregates.iter().any(|(_, call)| call.function.is_holistic()) && has_large_groups(&input, &keys);
+    let mut families = families(aggregates, large_groups);
     let plan = if families.len() == 1 {
         lower_family(*input, keys, families.remove(0), ids)
     } else {
@@ -67,14 +74,14 @@ pub fn lower_aggregates(plan: Plan, ids: &mut ColumnIds) -> Plan {
 }
 
 /// The plain aggregates go along with a family that can take them.
-fn families(aggregates: Aggregates) -> Vec<(Family, Aggregates)> {
+fn families(aggregates: Aggregates, large_groups: bool) -> Vec<(Family, Aggregates)> {
     let mut families: Vec<(Family, Aggregates)> = Vec::new();
     for (id, mut call) in aggregates {
         call.distinct &= !call.function.ignores_duplicates();
         if !call.function.depends_on_order() {
             call.order.clear();
         }
-        let family = Family::of(&call);
+        let family = Family::of(&call, large_groups);
         match families.iter_mut().find(|known| known.0 == family) {
             Some(known) => known.1.push((id, call)),
             None => families.push((family, vec![(id, call)])),
@@ -82,7 +89,11 @@ fn families(aggregates: Aggregates) -> Vec<(Family, Aggregates)> {
     }
     if let Some(plain) = families.iter().position(|family| family.0 == Family::Plain) {
         let splits = families[plain].1.iter().all(|(_, call)| Partials::can_split(call));
-        let takes = |family: &Family| *family != Family::Plain && (splits || !matches!(family, Family::Distinct(..)));
+        let takes = |family: &Family| match family {
+            Family::Plain | Family::Percentile(_, _, true) => false,
+            Family::Distinct(..) => splits,
+            _ => true,
+        };
         if let Some(host) = families.iter().position(|family| takes(&family.0)) {
             let mut calls = std::mem::take(&mut families[plain].1);
             families[host].1.append(&mut calls);
@@ -101,7 +112,9 @@ fn lower_family(
     match family {
         Family::Plain | Family::Ordered(_) => input.aggregate(keys, aggregates),
         Family::Distinct(values, filter) => lower_distinct(input, keys, aggregates, &values, filter, ids),
-        Family::Percentile(order, filter) => lower_percentiles(input, keys, aggregates, order, filter, ids),
+        Family::Percentile(order, filter, narrowed) => {
+            lower_percentiles(input, keys, aggregates, order, filter, narrowed, ids)
+        }
         Family::Mode(order, filter) => lower_mode(input, keys, aggregates, order, filter, ids),
     }
 }

@@ -15,6 +15,7 @@ use tuff_expr::{
 use tuff_plan::{ColumnIds, Plan, Var};
 use tuff_types::{DataType, Value};
 
+use super::narrowing::numbered_near;
 use super::partial::Aggregates;
 use super::scalar::{call, cast, choose, comparison, only_if};
 
@@ -31,29 +32,34 @@ fn count_in_partition(value: &Expr) -> WindowCall {
     WindowCall::aggregate(AggregateCall::new(AggregateFunction::Count, vec![value.clone()], DataType::BigInt), frame)
 }
 
-/// The percentiles among `aggregates` must all have this `order` and `filter`.
+/// The percentiles among `aggregates` must all have this `order` and `filter`. With `narrowed` there must be no other
+/// aggregates, since those would see only some of the rows.
 pub fn lower_percentiles(
     input: Plan,
     keys: Vec<(ColumnId, Expr)>,
     aggregates: Aggregates,
     mut order: SortKey,
     filter: Option<Expr>,
+    narrowed: bool,
     ids: &mut ColumnIds,
 ) -> Plan {
-    let input = Box::new(with_values(input, &mut order, filter, ids));
+    let input = with_values(input, &mut order, filter, ids);
     let value = order.expr.clone();
     let first = if order.descending { AggregateFunction::Max } else { AggregateFunction::Min };
-    let [place, count] = ["place", "count"].map(|name| ids.var(name, DataType::BigInt));
-    let functions = vec![(place.id, WindowCall::row_number()), (count.id, count_in_partition(&value))];
-    let numbered = Plan::Window {
-        input,
-        partition: keys.iter().map(|key| key.1.clone()).collect(),
-        order: vec![order],
-        functions,
-    };
-
     let (percentiles, mut calls): (Aggregates, Aggregates) =
         aggregates.into_iter().partition(|(_, call)| call.function.is_holistic());
+    let fraction_of = |percentile: &AggregateCall| call("_fraction", [percentile.args[0].clone()]).fold();
+
+    let [place, count] = ["place", "count"].map(|name| ids.var(name, DataType::BigInt));
+    let partition: Vec<Expr> = keys.iter().map(|key| key.1.clone()).collect();
+    let fractions: Vec<Expr> = percentiles.iter().map(|(_, percentile)| fraction_of(percentile)).collect();
+    let numbered = if narrowed && fractions.iter().all(|fraction| fraction.as_literal().is_some()) {
+        numbered_near(input, &partition, order, &fractions, [place, count], ids)
+    } else {
+        let functions = vec![(place.id, WindowCall::row_number()), (count.id, count_in_partition(&value))];
+        Plan::Window { input: Box::new(input), partition, order: vec![order], functions }
+    };
+
     let mut aggregate = |arg: &Expr, filter: Option<Expr>| {
         let var = ids.var("bound", arg.data_type);
         calls.push((var.id, AggregateCall { filter, ..AggregateCall::new(first, vec![arg.clone()], arg.data_type) }));
@@ -62,7 +68,7 @@ pub fn lower_percentiles(
     let double = |var: Var| cast(var.expr(), DataType::Double);
     let before = |var: Var| call("-", [double(var), Expr::literal(Value::Float(1.0), DataType::Double)]);
     let result = |(id, percentile): (ColumnId, AggregateCall)| {
-        let fraction = call("_fraction", [percentile.args[0].clone()]).fold();
+        let fraction = fraction_of(&percentile);
         if percentile.function == AggregateFunction::PercentileDisc {
             let reached = comparison(CompareOp::GtEq, double(place), call("*", [fraction, double(count)]));
             return (id, aggregate(&value, Some(reached)));
@@ -71,7 +77,7 @@ pub fn lower_percentiles(
         let position = call("*", [fraction, before(count)]);
         let low = aggregate(&value, Some(comparison(CompareOp::Gt, double(place), position.clone())));
         let high = aggregate(&value, Some(comparison(CompareOp::GtEq, before(place), position.clone())));
-        let position = aggregate(&position, Some(comparison(CompareOp::Eq, place.expr(), Expr::bigint(1))));
+        let position = aggregate(&position, None);
         let weight = call("-", [position.clone(), call("floor", [position])]);
         let between = call("+", [low.clone(), call("*", [call("-", [high.clone(), low.clone()]), weight])]);
         (id, choose(comparison(CompareOp::Eq, low.clone(), high), low, between))

@@ -21,6 +21,7 @@ mod infer;
 mod join_kinds;
 mod limits;
 mod marks;
+mod narrowing;
 mod outer_joins;
 mod partial;
 mod projections;

@@ -99,3 +99,33 @@ fn few_groups_never_spill_however_many_rows() {
         assert_eq!(spill_levels(&mut connection, &sql(KEYS[0]), "aggregate"), 0, "{algorithm}");
     }
 }
+
+#[test]
+fn percentiles_found_through_a_histogram_equal_the_model() {
+    let mut connection = database().connect();
+    // Negative values, ties, NULLs, and a group without a value.
+    let value = |i: i64| (i % 11 > 0 && i < 160_000).then(|| i * 7919 % 50_021 - 9000);
+    let values = "CASE WHEN i % 11 > 0 AND i < 160000 THEN i * 7919 % 50021 - 9000 END";
+    let table = format!("SELECT i / 80000 AS k, {values} AS x FROM generate_series(0, 160009::BIGINT) s(i)");
+    connection.execute(&format!("CREATE TABLE t AS {table}"), &[]).unwrap();
+    let sql = "SELECT k, count(*), 2 * percentile_cont(0.5) WITHIN GROUP (ORDER BY x),
+                      percentile_disc(0.25) WITHIN GROUP (ORDER BY x DESC), percentile_disc(1) WITHIN GROUP (ORDER BY x DESC)
+               FROM t GROUP BY k";
+    let model = |k: i64| {
+        let mut xs: Vec<i64> = (80_000 * k..80_000 * (k + 1)).filter_map(value).collect();
+        xs.sort();
+        let n = xs.len();
+        format!("{k} 80000 {} {} {}", xs[(n - 1) / 2] + xs[n / 2], xs[n - n.div_ceil(4)], xs[0])
+    };
+    let expected = vec![model(0), model(1), "2 10 NULL NULL NULL".to_owned()];
+    assert_same_rows(rows(&mut connection, sql).unwrap(), expected, "percentiles");
+    assert!(rows(&mut connection, &format!("EXPLAIN {sql}")).unwrap().concat().contains("bucket"));
+}
+
+#[test]
+fn a_recursive_union_keeps_every_row_whose_hashes_collide() {
+    // Among 300,000 keys, about ten pairs agree in the half of the hash that a table keeps.
+    let sql = "WITH RECURSIVE r(s) AS (SELECT 'key ' || i FROM generate_series(1, 300000) g(i) UNION SELECT s FROM r WHERE s < '')
+               SELECT count(*) FROM r";
+    assert_eq!(rows(&mut database().connect(), sql).unwrap(), ["300000"]);
+}

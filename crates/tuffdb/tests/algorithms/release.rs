@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use crate::data::{Shape, load};
-use crate::{assert_idle, database, rows, set};
+use crate::{assert_idle, database, node, plan, rows, set};
 
 /// `{}` stands for an expression that is computed on the way into the blocking operator, or on the way out of it.
 const QUERIES: [&str; 6] = [
@@ -40,5 +40,20 @@ fn after_success_an_error_and_an_early_close() {
             drop(results);
             assert_idle(&database);
         }
+    }
+}
+
+#[test]
+fn operators_that_start_late_find_memory_left_for_them() {
+    let mut connection = database().connect();
+    load(&mut connection, "t", &Shape::even(20_000, 200_000).items(&mut Rng::with_seed(1)));
+    let union = "SELECT max(s) FROM (SELECT s FROM t UNION ALL SELECT max(s) FROM t GROUP BY k)";
+    let recursion = "WITH RECURSIVE r(n, s) AS (SELECT 0, s FROM t WHERE id = 0
+                         UNION ALL SELECT n + 1, t.s FROM r, t WHERE n < 1 AND t.s = t.s || '' AND t.v = n)
+                     SELECT max(s) FROM r";
+    for sql in [union, recursion] {
+        let nodes = plan(&mut connection, "ANALYZE,", sql);
+        assert_eq!(node(&nodes, "aggregate")["actual"]["rows"], 1);
+        assert!(nodes.iter().all(|node| node["actual"]["spill_pages_written"] == 0), "{sql}");
     }
 }
