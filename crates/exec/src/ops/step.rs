@@ -46,14 +46,17 @@ impl Step for Pick {
 
 pub struct Project {
     projection: Projection,
-    makes_strings: bool,
+    may_swell: bool,
 }
 
 impl Project {
+    /// A full batch of this many numbers is still a small part of any limit.
+    const FEW_COLUMNS: usize = 24;
+
     pub fn new(exprs: Vec<Expr>) -> Project {
         let makes_strings =
             exprs.iter().any(|expr| expr.data_type.physical() == Physical::Strings && expr.as_column().is_none());
-        Project { projection: Projection::new(exprs), makes_strings }
+        Project { may_swell: makes_strings || exprs.len() > Self::FEW_COLUMNS, projection: Projection::new(exprs) }
     }
 }
 
@@ -63,7 +66,7 @@ impl Step for Project {
     }
 
     fn may_swell(&self) -> bool {
-        self.makes_strings
+        self.may_swell
     }
 }
 

@@ -236,8 +236,10 @@ impl RunMaker {
         Ok(self.sorted.drain(..).chain(front.map(Cursor::sorted)).collect())
     }
 
+    /// Writes a run of all the rows sorted early, and of as many open ones as it takes to free `bytes`.
     fn spill_front(&mut self, bytes: usize) -> Result<()> {
-        let cursors = self.take_sorted(bytes)?;
+        let sorted = self.store.budget.used().0.saturating_sub(self.open.memory());
+        let cursors = self.take_sorted(bytes.saturating_sub(sorted))?;
         let run = self.writer.spill(cursors, &self.store)?;
         self.runs.extend((!run.is_empty()).then_some(run));
         Ok(())

@@ -96,13 +96,11 @@ impl Grouping {
     }
 
     pub fn best(&self, algorithm: AggregateAlgorithm, room: Room) -> (Buffers, Cost) {
-        match algorithm {
-            AggregateAlgorithm::Hash => room.best_for_hybrid(self.rows * self.groups.width, |buffers| {
-                (self.by_hash(buffers, 0) + self.updating()).shared_by(buffers.workers)
-            }),
-            AggregateAlgorithm::Sort if self.sorted => (room.plain(), self.streaming()),
-            AggregateAlgorithm::Sort => room.best(|buffers| self.by_sort(buffers) + self.streaming()),
-        }
+        room.best_for_hybrid(self.rows * self.groups.width, |buffers| match algorithm {
+            AggregateAlgorithm::Hash => (self.by_hash(buffers, 0) + self.updating()).shared_by(buffers.workers),
+            AggregateAlgorithm::Sort if self.sorted => self.streaming(),
+            AggregateAlgorithm::Sort => self.by_sort(buffers) + self.streaming(),
+        })
     }
 
     /// Adding each row to the states of its group.

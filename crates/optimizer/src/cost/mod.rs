@@ -176,8 +176,8 @@ impl Room {
         self.best_up_to(Self::LARGEST_CLUSTER, cost)
     }
 
-    /// The same, for an operator that keeps what partitions it can of `footprint` bytes in memory. If that is much of
-    /// them, they must be many: with few, a slightly low estimate would send a large share to disk.
+    /// The same, for an operator that keeps what it can of `footprint` bytes in memory. If that is much of them, its
+    /// clusters must be small: with a few large ones, a slightly low estimate would send a large share to disk.
     pub fn best_for_hybrid(self, footprint: f64, cost: impl Fn(Buffers) -> Cost) -> (Buffers, Cost) {
         let keeps_much = footprint < 8.0 * self.memory.bytes().0 as f64;
         let small = Pages((self.plain().memory / PAGE_SIZE / 32).max(1) as u64).min(Self::LARGEST_CLUSTER);

@@ -36,8 +36,10 @@ fn sorts(connection: &mut Connection, sql: &str) -> usize {
 
 #[test]
 fn hybrid_hash_when_some_of_the_build_side_can_stay() {
-    let mut connection = with_tables(&table(10_000, 0.0), &table(30_000, 0.0), "1MiB");
-    assert_eq!(pick(&mut connection, JOIN, "join"), "hybrid_hash");
+    let mut connection = with_tables(&table(20_000, 0.0), &table(30_000, 0.0), "3MiB");
+    let join = node(&plan(&mut connection, "", JOIN), "join").clone();
+    assert_eq!(join["algorithm"], "hybrid_hash");
+    assert!(join["estimated"]["spill_pages_written"].as_u64() > Some(0));
 }
 
 #[test]
