@@ -55,6 +55,8 @@ pub fn rewrite(plan: Plan, ids: &mut ColumnIds, options: &Options) -> Plan {
     driver.rule_if(is_compound, "grouping sets", grouping_sets::lower_grouping_sets);
     driver.rule_if(is_compound, "set operations", set_operations::lower_set_operation);
     driver.rule_if(aggregates::needs_lowering, "aggregates", aggregates::lower_aggregates);
+    // Needed to run: a recursion without an end must stream into its `LIMIT`, and not into a spool.
+    driver.rule_if(is_with, "inlining", ctes::inline_if_read_once);
     if options.optimize {
         driver.optimize(options);
     } else {
@@ -71,7 +73,6 @@ struct Driver<'a> {
 
 impl Driver<'_> {
     fn optimize(&mut self, options: &Options) {
-        self.rule_if(is_with, "inlining", ctes::inline_if_read_once);
         self.place_conditions();
         // Decorrelation may share the outer query, which by now is joins with conditions and not a cross product.
         if self.has(is_dependent) {

@@ -4,6 +4,7 @@ use sqlparser::ast::{self as sql, FunctionArg, FunctionArgExpr, FunctionArgument
 use tuff_types::{Error, Result};
 
 use super::expr::{self, columns_of, string};
+use super::types::internal_name;
 use super::{Translator, each, name, plain_name, refuse};
 use crate::ast::*;
 use crate::tokens::{EXCLUSION_QUOTE, EXCLUSIONS};
@@ -30,6 +31,16 @@ impl Translator {
             }
             Some(sql::WindowType::WindowSpec(window)) => Some(self.window(window)?),
         };
+        // A few types can be called, which casts to them.
+        if matches!(
+            call.name.as_str(),
+            "bool" | "int2" | "int4" | "int8" | "float4" | "float8" | "text" | "timestamptz"
+        ) && call.is_plain()
+            && call.args.len() == 1
+        {
+            let (value, to) = (Box::new(call.args.remove(0)), internal_name(&call.name)?);
+            return Ok(Expr { kind: ExprKind::Cast { value, to, or_null: false }, position });
+        }
         let is_row = call.name == "row" && !quoted && call.is_plain();
         Ok(Expr { kind: if is_row { ExprKind::Row(call.args) } else { ExprKind::Call(Box::new(call)) }, position })
     }

@@ -52,7 +52,7 @@ pub(crate) fn data_type(written: sql::DataType) -> Result<Type> {
 }
 
 /// A name that only PostgreSQL's catalog has, or one written in quotes or with its schema, as its tools do.
-fn internal_name(name: &str) -> Result<Type> {
+pub(super) fn internal_name(name: &str) -> Result<Type> {
     Ok(Type::Plain(match name {
         "bool" => DataType::Boolean,
         "int2" => DataType::SmallInt,

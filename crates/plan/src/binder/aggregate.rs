@@ -225,7 +225,14 @@ impl Binder<'_> {
         };
         let set_aside =
             windows.iter_mut().flat_map(|window| window.exprs_mut()).chain(series.iter_mut().flat_map(|s| &mut s.args));
-        above.into_iter().chain(set_aside).for_each(|expr| restater.restate(expr));
+        for expr in above {
+            match restater.position(expr) {
+                // A constant is a key only as a whole item, which a grouping set can then leave NULL.
+                Some(key) if set.is_some() => *expr = Expr::column(restater.keys[key].0, expr.data_type),
+                _ => restater.restate(expr),
+            }
+        }
+        set_aside.for_each(|expr| restater.restate(expr));
         for subquery in self.subqueries.iter_mut().rev() {
             if subquery.outputs.iter().any(|output| restater.used.contains(output)) {
                 subquery.visit_exprs(&mut |expr| restater.restate(expr));
