@@ -103,6 +103,18 @@ impl Grouping {
         })
     }
 
+    /// The groups to expect among so many of the rows. No row comes twice, which is like drawing more of them at random.
+    fn groups_among(&self, rows: f64) -> f64 {
+        let draws = -self.rows * (-(rows / self.rows).min(1.0 - 1e-9)).ln_1p();
+        self.frequencies.distinct_among(draws).min(rows)
+    }
+
+    /// The rows it takes to see so many groups, or `most` if that comes first.
+    fn rows_to_see(&self, groups: f64, most: f64) -> f64 {
+        let draws = self.frequencies.rows_to_see(groups, 20.0 * self.rows);
+        (-self.rows * (-draws / self.rows).exp_m1()).max(groups).min(most)
+    }
+
     /// Adding each row to the states of its group.
     fn updating(&self) -> Cost {
         Cost::cpu(self.rows * self.groups.width * cpu::BYTE)
@@ -121,13 +133,13 @@ impl Grouping {
             return Cost::cpu(filling(self.rows + self.groups.rows * (workers - 1.0), self.groups.rows));
         }
 
-        let rows_each_fill = self.frequencies.rows_to_see(most, self.rows / workers);
+        let rows_each_fill = self.rows_to_see(most, self.rows / workers);
         let (partial, mut cost) = if most > POOR_REDUCTION * rows_each_fill {
             (self.rows, Cost::default())
         } else {
             let fills = (self.rows / workers / rows_each_fill).floor();
-            let last = self.frequencies.distinct_among(self.rows / workers - fills * rows_each_fill);
-            let each = fills * most.min(self.frequencies.distinct_among(rows_each_fill)) + last;
+            let last = self.groups_among(self.rows / workers - fills * rows_each_fill);
+            let each = fills * most.min(self.groups_among(rows_each_fill)) + last;
             ((each * workers).max(self.groups.rows), Cost::cpu(filling(self.rows, most)))
         };
         let ways = size.fan_out as f64;
@@ -145,10 +157,7 @@ impl Grouping {
         if self.rows <= load / 2.0 * buffers.workers as f64 {
             return Sort { input: rows, presorted: false }.cost(RunGeneration::MemorySort, buffers);
         }
-        let combined = |rows: f64| match self.groups.rows >= POOR_REDUCTION * self.rows {
-            true => rows,
-            false => self.frequencies.distinct_among(rows),
-        };
+        let combined = |rows: f64| self.groups_among(rows);
         let sorting = 3.0 * cpu::copy(rows) + cpu::ordering(self.rows, load);
         let mut cost = Cost::cpu(sorting).shared_by(buffers.workers);
         let most_kept = MOST_COMBINED * load * (rows.width + sort::ENTRY as f64) / rows.width;
@@ -159,7 +168,7 @@ impl Grouping {
             let runs = (self.rows / rows_each_run - 1.0).ceil();
             kept = (buffers.workers as f64 * (1.0 - runs / (fan_in + 1) as f64)).max(0.0) * load / rows_each_run;
         } else if self.groups.rows > most_kept {
-            rows_each_run = (self.frequencies.rows_to_see(most_kept, self.rows) + load / 16.0).min(self.rows);
+            rows_each_run = (self.rows_to_see(most_kept, self.rows) + load / 16.0).min(self.rows);
             kept = (self.rows / rows_each_run).fract();
         } else {
             return cost;
