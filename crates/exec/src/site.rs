@@ -94,7 +94,9 @@ impl Site {
         let scope = &self.scope;
         let scaled = |bytes: &Bytes| Bytes((bytes.0 as f64 * scope.scale) as usize);
         let later: Vec<Bytes> = self.demand.later.iter().map(scaled).collect();
-        let granted = share(free, scaled(&self.demand.own), &later).min(scope.free());
+        // However others have claimed, nobody is left with a few pages while most of the memory lies unused.
+        let least = scaled(&self.demand.own).min(Bytes(scope.budget.room().0 / 32));
+        let granted = share(free, scaled(&self.demand.own), &later).min(scope.free()).max(least);
         let room = Room { threads: scope.threads, ..scope.options.room_for(granted, &self.demand) };
         scope.claimed.fetch_add(granted.0, Relaxed);
         Claim { site: self.clone(), budget: scope.budget.part(room.memory.bytes()), room, bytes: granted.0.into() }

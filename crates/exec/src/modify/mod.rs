@@ -61,7 +61,7 @@ pub fn execute(
     match statement {
         Statement::Insert(insert) => match &insert.source {
             InsertSource::Query(_) => job.insert(insert, &mut rows),
-            InsertSource::Values(values) => job.insert(insert, &mut values.batches(&context.parameters)),
+            InsertSource::Values(values) => job.insert_values(insert, values),
         },
         Statement::Update(update) => job.update(update, &mut rows),
         Statement::Delete(delete) => job.delete(delete, &mut rows),

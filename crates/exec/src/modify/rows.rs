@@ -1,7 +1,7 @@
 //! `INSERT`, `UPDATE` and `DELETE`.
 
 use tuff_expr::{ColumnId, Expr};
-use tuff_plan::{BoundCheck, Delete, Insert, OnConflict, Update};
+use tuff_plan::{BoundCheck, Delete, Insert, OnConflict, Update, ValueRows};
 use tuff_storage::{ColumnDef, Editor, TableDef};
 use tuff_types::{Batch, Column, DataType, Error, ErrorKind, Result, Strings, Value};
 
@@ -16,6 +16,28 @@ pub fn next(rows: Rows) -> Result<Option<Batch>> {
 }
 
 impl Job<'_> {
+    /// One plain row goes straight to the table: making columns of it would take as long as storing it.
+    pub(super) fn insert_values(&mut self, insert: &Insert, values: &ValueRows) -> Result<Outcome> {
+        let parameters = self.parameters;
+        if insert.checks.is_empty()
+            && insert.on_conflict.is_none()
+            && insert.returning.is_none()
+            && let Some(row) = values.only_row(parameters)?
+        {
+            self.transaction.edit(insert.table.name(), self.resources, |editor| {
+                let mut row = row;
+                for (value, def) in
+                    row.iter_mut().zip(&editor.def().columns).filter(|(_, def)| def.max_length.is_some())
+                {
+                    *value = fitted(Column::constant(value.clone(), 1), def)?.value(0);
+                }
+                editor.add(&row)
+            })?;
+            return Ok(Outcome { changed: Some(1), returning: None });
+        }
+        self.insert(insert, &mut values.batches(parameters))
+    }
+
     pub(super) fn insert(&mut self, insert: &Insert, rows: Rows) -> Result<Outcome> {
         let (mut returned, parameters) = (Returned::new(insert.returning.as_ref(), self), self.parameters);
         let changed = self.transaction.edit(insert.table.name(), self.resources, |editor| {

@@ -13,6 +13,8 @@ pub const MISS: f64 = 12.0;
 pub const COMPARE: f64 = 2.5;
 /// Testing or giving out one pair of rows in a join.
 pub const PAIR: f64 = 4.0;
+/// One window function for one row, and as much again for finding its partition.
+pub const WINDOW: f64 = 25.0;
 
 /// About the cache that one core has to itself.
 pub const CACHE_BYTES: f64 = (1 << 20) as f64;

@@ -290,6 +290,8 @@ pub(super) fn own_cost(node: &mut Node, share: f64, room: Room, options: &Option
         Operation::Aggregate(aggregate) => aggregate.expected.part(share).best(aggregate.algorithm, room).1,
         Operation::Sort(sort) if share == 1.0 => sort.cost(room, options),
         Operation::Sort(sort) => cost::sort::Sort { input, ..sort.expected }.best(options.run_generation, room).2,
+        // On one thread, unless it is in a team.
+        Operation::Window(window) => Cost::cpu(input.rows * (1 + window.calls.len()) as f64 * cost::cpu::WINDOW),
         Operation::Team(team) => team.expected.best(room).1,
         Operation::With(_) if input.bytes() > room.memory.bytes().0 as f64 => room.plain().round_trip(input, 1.0),
         Operation::Scan(scan) if scan.access.is_some() => node.cost,

@@ -47,9 +47,9 @@ fn both(a: Vec<Bytes>, b: Vec<Bytes>) -> Vec<Bytes> {
     [a, b].concat()
 }
 
-/// Whether child number `at` is opened only when the node's rows are being read.
+/// Whether child number `at` is opened late: while the node's rows are read, or after a team has claimed its share.
 fn is_deferred(node: &Node, at: usize) -> bool {
-    matches!((&node.operation, at), (Operation::Union, _) | (Operation::Recursive { .. }, 1..))
+    matches!((&node.operation, at), (Operation::Union, _) | (Operation::Recursive { .. } | Operation::Team(_), 1..))
 }
 
 /// What the node could use, if it keeps anything.
@@ -102,9 +102,10 @@ fn demand(node: &mut Node, above: &[Bytes], options: &Options) -> Live {
     let (consumed, streamed) = roles(node);
     let (mut peak, mut while_filling) = (own.clone(), Vec::new());
     for at in &consumed {
-        let child = demand(&mut node.children[*at], &own, options);
+        let deferred = is_deferred(node, *at);
+        let child = demand(&mut node.children[*at], if deferred { &[] } else { &own }, options);
+        while_filling = larger(while_filling, if deferred { child.peak.clone() } else { child.deferred });
         peak = larger(larger(peak, child.peak), both(own.clone(), child.streaming));
-        while_filling = larger(while_filling, child.deferred);
     }
 
     // A node that consumes nothing claims after its children have opened, unless it runs them anew for each round.

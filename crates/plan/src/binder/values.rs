@@ -101,17 +101,21 @@ impl ValueRows {
         })
     }
 
+    /// The whole row, if there is just one.
+    pub fn only_row(&self, parameters: &[Value]) -> Result<Option<Vec<Value>>> {
+        let ([given], None) = (&self.rows[..], &self.more) else { return Ok(None) };
+        let mut row: Vec<&Expr> = self.shape.defaults.iter().collect();
+        self.shape.targets.iter().zip(given).for_each(|(&column, value)| row[column] = value);
+        row.into_iter().map(|value| constant(value, parameters).map(Cow::into_owned)).collect::<Result<_>>().map(Some)
+    }
+
     fn batch(&self, rows: &[Vec<Expr>], parameters: &[Value]) -> Result<Batch> {
         let RowShape { fields, targets, defaults } = &self.shape;
         let mut columns = vec![None; fields.len()];
         for (position, &column) in targets.iter().enumerate() {
             let mut builder = ColumnBuilder::new(fields[column].data_type.physical());
             for value in rows.iter().map(|row| &row[position]) {
-                match &value.op {
-                    Op::Literal(value) => builder.push(value),
-                    Op::Parameter(number) => builder.push(&parameters[*number]),
-                    _ => builder.push(&value.clone().bind_parameters(parameters).eval_constant()?),
-                }
+                builder.push(&*constant(value, parameters)?);
             }
             columns[column] = Some(builder.finish());
         }
@@ -126,6 +130,14 @@ impl ValueRows {
     pub(super) fn exprs(&self) -> impl Iterator<Item = &Expr> {
         self.rows.iter().flatten()
     }
+}
+
+fn constant<'a>(expr: &'a Expr, parameters: &'a [Value]) -> Result<Cow<'a, Value>> {
+    Ok(match &expr.op {
+        Op::Literal(value) => Cow::Borrowed(value),
+        Op::Parameter(number) => Cow::Borrowed(&parameters[*number]),
+        _ => Cow::Owned(expr.clone().bind_parameters(parameters).eval_constant()?),
+    })
 }
 
 /// The rows that wait have no subqueries, and need only the statement's time.

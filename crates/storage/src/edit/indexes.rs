@@ -10,8 +10,8 @@ use tuff_expr::scan::{Morsel, Source};
 use tuff_types::{Batch, Column, DataType, Error, ErrorKind, Result, Rows, StringsBuilder, Value};
 
 use super::{Editor, Unsorted};
-use crate::index::IndexBuilder;
 use crate::index::key::{self, Key, Keys, split_entry};
+use crate::index::{Index, IndexBuilder};
 use crate::table::Table;
 use crate::{IndexDef, IndexKind, StoredTable};
 
@@ -31,6 +31,12 @@ impl Table {
 
     /// The ids of the entries that start with `prefix`.
     fn ids_under(&self, blocks: &dyn Blocks, index: usize, prefix: &[u8]) -> Result<Vec<u64>> {
+        // Usually there is none, which is found out without a cursor.
+        if let Index::BTree { tree, .. } = self.indexes[index]
+            && !tree.may_have(blocks, prefix)?
+        {
+            return Ok(Vec::new());
+        }
         let mut entries = self.indexes[index].entries(blocks, (prefix.to_vec(), key::after(prefix.to_vec())), false)?;
         let mut ids = Vec::new();
         while let Some(entry) = entries.current() {
@@ -107,7 +113,7 @@ impl Editor<'_> {
     }
 
     pub(super) fn index_row(&mut self, id: u64, row: &[Value]) -> Result<()> {
-        let mut entry = Vec::new();
+        let mut entry = Vec::with_capacity(64);
         for index in 0..self.live_indexes() {
             self.table.key_of(index, row).entry(self.table.def.indexes[index].kind, id, &mut entry);
             self.insert_entry(index, &entry)?;

@@ -88,6 +88,16 @@ impl<'a> Editor<'a> {
         self.table.fetch(self.writer, &[id], &(0..self.table.columns.len()).collect::<Vec<_>>())
     }
 
+    /// Adds one row: to the heap, unless it is so long that it makes a row group by itself.
+    pub fn add(&mut self, row: &[Value]) -> Result<()> {
+        if row.iter().filter_map(Value::as_bytes).map(<[u8]>::len).sum::<usize>() < FEW.1 {
+            return self.insert(row);
+        }
+        let column = |(at, value)| Column::from_values(self.table.physical(at), [value]);
+        let mut batch = Some(Batch::new(row.iter().enumerate().map(column).collect(), 1));
+        self.append_groups(&mut |_| Ok(batch.take())).map(drop)
+    }
+
     /// Adds one row to the heap.
     pub fn insert(&mut self, row: &[Value]) -> Result<()> {
         self.check_not_null(|column| row[column].is_null())?;

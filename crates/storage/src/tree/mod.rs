@@ -88,6 +88,22 @@ impl Tree {
         if cursor.key() == Some(key) { cursor.value(blocks).map(Some) } else { Ok(None) }
     }
 
+    /// False if no key starts with `prefix`. It looks at one leaf only, so it may be true although none does.
+    pub fn may_have(self, blocks: &dyn Blocks, prefix: &[u8]) -> Result<bool> {
+        if self.root == 0 {
+            return Ok(false);
+        }
+        let (mut pin, mut at_end) = (blocks.pin(Block::page(self.root))?, true);
+        loop {
+            let (node, index) = (Node(&pin), Node(&pin).search(prefix));
+            if node.height() == 0 {
+                return Ok(if index < node.len() { node.key(index).starts_with(prefix) } else { !at_end });
+            }
+            at_end &= index + 1 == node.len();
+            pin = child(blocks, node, index)?.1;
+        }
+    }
+
     /// The bytes that the entries take if they are all in one leaf.
     pub fn single_leaf(self, blocks: &dyn Blocks) -> Result<Option<usize>> {
         if self.root == 0 {

@@ -100,11 +100,14 @@ impl<'a> Node<'a> {
     /// In a leaf, the first cell whose key is not below `key`. In a branch, the child that `key` belongs under.
     #[inline]
     pub fn search(self, key: &[u8]) -> usize {
+        // Rows and their keys most often come in ascending order.
+        let last = self.len().saturating_sub(1);
+        if last > 0 && compare(self.key(last), key).is_lt() {
+            return last + usize::from(self.height() == 0);
+        }
         match self.height() {
             0 => crate::partition_point(self.len(), |index| compare(self.key(index), key).is_lt()),
-            _ => {
-                crate::partition_point(self.len().saturating_sub(1), |index| compare(self.key(index + 1), key).is_le())
-            }
+            _ => crate::partition_point(last, |index| compare(self.key(index + 1), key).is_le()),
         }
     }
 }

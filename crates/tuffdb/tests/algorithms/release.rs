@@ -51,7 +51,9 @@ fn operators_that_start_late_find_memory_left_for_them() {
     let recursion = "WITH RECURSIVE r(n, s) AS (SELECT 0, s FROM t WHERE id = 0
                          UNION ALL SELECT n + 1, t.s FROM r, t WHERE n < 1 AND t.s = t.s || '' AND t.v = n)
                      SELECT max(s) FROM r";
-    for sql in [union, recursion] {
+    let team = "SELECT max(n) FROM (SELECT row_number() OVER (PARTITION BY k ORDER BY s) AS n
+                                    FROM (SELECT a.k, b.s FROM t a JOIN t b ON a.id = b.id + 1))";
+    for sql in [union, recursion, team] {
         let nodes = plan(&mut connection, "ANALYZE,", sql);
         assert_eq!(node(&nodes, "aggregate")["actual"]["rows"], 1);
         assert!(nodes.iter().all(|node| node["actual"]["spill_pages_written"] == 0), "{sql}");
