@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tuff_expr::sieve::{KeyFilter, Members, Sieve};
 use tuff_optimizer::RunGeneration;
-use tuff_optimizer::cost::aggregate::{MOST_COMBINED, POOR_REDUCTION};
+use tuff_optimizer::cost::aggregate::{MOST_COMBINED, WORTH_COMBINING};
 use tuff_optimizer::cost::sort::{ENTRY, TOP_TIMES, lot_size, next_merge, next_run, unsorted_cluster};
 use tuff_types::{Batch, Result, Value};
 
@@ -250,7 +250,7 @@ impl RunMaker {
         let (is_first, rows) = (self.sorted.is_empty(), self.open.rows());
         let (cursors, mut reduced) = (self.take_sorted(usize::MAX)?, Spool::default());
         self.writer.write(cursors, &mut reduced, &self.open_store.part(self.memory()))?;
-        self.combines = !is_first || reduced.rows() as f64 <= POOR_REDUCTION * rows as f64;
+        self.combines = !is_first || reduced.rows() as f64 <= WORTH_COMBINING * rows as f64;
         if reduced.memory() as f64 > MOST_COMBINED * self.memory() as f64 {
             reduced.spill(&self.store)?;
         }

@@ -12,6 +12,9 @@ pub const POOR_REDUCTION: f64 = 0.88;
 /// A sort with early aggregation keeps its combined rows in memory while they take no more than this share of it.
 pub const MOST_COMBINED: f64 = 0.75;
 
+/// That merges them again with each load, which pays only if the first load shrank to this share of its rows.
+pub const WORTH_COMBINING: f64 = 0.75;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Grouping {
     pub rows: f64,
@@ -163,7 +166,7 @@ impl Grouping {
         let most_kept = MOST_COMBINED * load * (rows.width + sort::ENTRY as f64) / rows.width;
         let fan_in = buffers.pooled().fan();
         let (mut rows_each_run, kept);
-        if combined(load / 2.0) > POOR_REDUCTION * load / 2.0 {
+        if combined(load / 2.0) > WORTH_COMBINING * load / 2.0 {
             rows_each_run = (load * (1.0 - buffers.cluster as f64 / buffers.memory as f64)).max(1.0);
             let runs = (self.rows / rows_each_run - 1.0).ceil();
             kept = (buffers.workers as f64 * (1.0 - runs / (fan_in + 1) as f64)).max(0.0) * load / rows_each_run;
