@@ -7,6 +7,7 @@
 //! - no `DISTINCT` or holistic aggregate, and only one order among the aggregates of a node.
 
 mod aggregates;
+mod bands;
 mod common_plans;
 mod ctes;
 mod decorrelate;
@@ -102,6 +103,7 @@ impl Driver<'_> {
                 self.tidy();
             }
         }
+        self.rule_if(is_join, "bands", |plan, _| bands::spell_out_band(plan));
         self.rule_if(|node| matches!(node, Plan::Limit { .. }), "limits", |plan, _| limits::push_limit(plan));
     }
 
