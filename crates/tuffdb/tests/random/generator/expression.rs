@@ -207,6 +207,9 @@ impl Generator {
                 format!("{}({value}, {}) OVER ({order})", self.pick(&["lag", "lead"]), self.random.u8(..3))
             }
             (3, _) if total && typed => {
+                // PostgreSQL takes the current row in place of its ties even if the frame lacks it, and then finds nothing.
+                let has_current = bounds[start..=end].contains(&"CURRENT ROW");
+                let framed = if has_current { &framed } else { framed.trim_end_matches(" EXCLUDE TIES") };
                 format!("{}({value}) OVER ({framed})", self.pick(&["first_value", "last_value"]))
             }
             _ => {
