@@ -1,6 +1,6 @@
 //! Watches the running statement from other threads: Ctrl-C cancels it, and a long one gets a progress bar.
 
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{process, thread};
@@ -93,15 +93,16 @@ impl State {
             return;
         };
         let Some(progress) = self.running.as_ref().and_then(Handle::progress) else { return };
-        // The line is not padded, or the `^C` that the terminal echoes would wrap, and the bar could not be cleared.
         let template = match progress.fraction {
-            Some(_) => "{bar:24.cyan} {percent:>3}% {elapsed}  {msg}",
-            None => "{spinner:.cyan} {elapsed}  {msg}",
+            Some(_) => "{bar:24.cyan} {percent:>3}% {elapsed}  {wide_msg}",
+            None => "{spinner:.cyan} {elapsed}  {wide_msg}",
         };
         let bar = self.bar.get_or_insert_with(|| ProgressBar::new(BAR_STEPS).with_elapsed(elapsed));
         bar.set_style(ProgressStyle::with_template(template).expect("a valid template"));
         bar.set_position((progress.fraction.unwrap_or(0.0) * BAR_STEPS as f64) as u64);
         bar.set_message(format!("memory {}, spilled {}", HumanBytes(progress.memory), HumanBytes(progress.spilled)));
         bar.tick();
+        // The bar fills its line, so the `^C` that the terminal echoes would wrap, and the wrong line be cleared.
+        _ = io::stderr().write_all(b"\r");
     }
 }
