@@ -119,7 +119,8 @@ fn twelve_runs_at_fan_in_ten_write_fifteen_loads() {
 #[test]
 fn an_input_slightly_larger_than_memory_writes_only_the_excess() {
     let cost = Sort { input: pages(1100), presorted: false }.cost(RunGeneration::MemorySort, room(1000, 1).plain());
-    assert_near(cost.written, 100.0, 0.05);
+    // And what the entries of the sort displace.
+    assert_near(cost.written, 100.0, 0.06);
 }
 
 #[test]

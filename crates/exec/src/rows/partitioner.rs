@@ -149,6 +149,16 @@ impl Partitioner {
         Ok(true)
     }
 
+    /// The rows that one partition has got since they were last taken.
+    pub fn take(&mut self, partition: usize) -> Result<Run> {
+        let mut spool = std::mem::take(&mut self.spools[partition]);
+        // What is taken in memory can never be spilled, so it must leave room for what can.
+        if self.partitions.is_spilled(partition) || !self.store.budget.has_room(self.store.budget.share().0 / 2) {
+            spool.spill(&self.store)?;
+        }
+        spool.finish()
+    }
+
     /// The rows of each partition. Call it only when no worker is pushing any more, or a partition may end up partly
     /// in memory and partly spilled.
     pub fn finish(self) -> Result<Vec<Run>> {

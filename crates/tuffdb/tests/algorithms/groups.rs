@@ -3,7 +3,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use fastrand::Rng;
 
 use crate::data::{Item, Shape, load, pick, show};
-use crate::{assert_idle, assert_same_rows, database, rows, set, spill_levels};
+use crate::{assert_idle, assert_same_rows, database, node, plan, rows, set, spill_levels};
 
 type Keys = (&'static str, fn(&Item) -> String);
 
@@ -128,4 +128,19 @@ fn a_recursive_union_keeps_every_row_whose_hashes_collide() {
     let sql = "WITH RECURSIVE r(s) AS (SELECT 'key ' || i FROM generate_series(1, 300000) g(i) UNION SELECT s FROM r WHERE s < '')
                SELECT count(*) FROM r";
     assert_eq!(rows(&mut database().connect(), sql).unwrap(), ["300000"]);
+}
+
+#[test]
+fn a_long_recursion_over_a_cycle_rereads_few_of_its_rows() {
+    let mut connection = database().connect();
+    set(&mut connection, &[("operator_memory", "96KiB")]);
+    // Each round meets the row before it again, and the last meets the first.
+    let sql = "WITH RECURSIVE r(n) AS (SELECT 0 UNION SELECT (n + step) % 9000 FROM r, (VALUES (1), (-1)) v(step) WHERE n + step >= 0)
+               SELECT count(*), sum(n) FROM r";
+    assert_eq!(rows(&mut connection, sql).unwrap(), [format!("9000 {}", 9000 * 8999 / 2)]);
+    let nodes = plan(&mut connection, "ANALYZE,", sql);
+    let scanned =
+        nodes.iter().filter(|node| node["operator"] == "cte_scan").map(|node| node["actual"]["rows"].as_u64());
+    assert!(node(&nodes, "recursive")["actual"]["spill_pages_written"].as_u64() > Some(0));
+    assert!(scanned.sum::<Option<u64>>() < Some(100 * 9000));
 }
