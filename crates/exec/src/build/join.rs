@@ -47,6 +47,7 @@ impl Builder {
             null_aware: join.null_aware.then(RightKeys::default),
             band: join.band.map(|band| Band {
                 column: position(build, band.column),
+                reach: position(build, band.reach),
                 lower: band.lower.map(|column| position(probe, column)),
                 upper: band.upper.map(|column| position(probe, column)),
             }),

@@ -150,8 +150,9 @@ fn first_pass(mut build: BoxedOperator, mut probe: BoxedOperator, plan: &HashJoi
     let expected = plan.expected.part(site.scope.scale);
     let (buffers, _) = expected.best(plan.algorithm, claim.room, &site.scope.options);
     let lookup = match plan.algorithm {
-        JoinAlgorithm::BlockNestedLoop if spec.band.is_some() => Lookup::Band,
-        JoinAlgorithm::BlockNestedLoop | JoinAlgorithm::NestedLoop => Lookup::All,
+        JoinAlgorithm::NestedLoop => Lookup::All,
+        _ if spec.band.is_some() => Lookup::Band,
+        JoinAlgorithm::BlockNestedLoop => Lookup::All,
         _ => Lookup::Key,
     };
 

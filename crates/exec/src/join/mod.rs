@@ -1,5 +1,6 @@
 //! Joins. `hash` and `merge` are the two operators; both bring rows together through the same `table` and `matching`.
 
+mod banded;
 mod blocks;
 mod build;
 mod hash;

@@ -35,10 +35,11 @@ pub struct Condition {
     pub picks: Vec<Pick>,
 }
 
-/// A column of the build side lies between two of the probe side, inclusive.
+/// The build side's `column` is at most the probe side's `upper`, and its `reach` at least `lower`.
 #[derive(Clone, Copy, Debug)]
 pub struct Band {
     pub column: usize,
+    pub reach: usize,
     pub lower: Option<usize>,
     pub upper: Option<usize>,
 }

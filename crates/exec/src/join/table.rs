@@ -11,12 +11,12 @@ use tuff_buffer::{Array, Budget, Cluster, Grant};
 use tuff_optimizer::physical::{Keep, Side};
 use tuff_types::{Batch, Column, Result};
 
+use super::banded::Banded;
 use super::hashed::Hashed;
 use super::keys::KeyColumn;
 use super::ranked::Ranked;
-use super::spec::{Band, JoinSpec};
+use super::spec::JoinSpec;
 use crate::rows::{Route, Row};
-use crate::sort::{OrderKey, RowOrder, SortedRows};
 
 /// How candidates are to be found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,7 +25,7 @@ pub enum Lookup {
     Key,
     /// By merging: the rows are in key order, and so are those of each probe batch.
     Merge,
-    /// By binary search on the band's column.
+    /// By bisection, on the keys and the band's column.
     Band,
     /// Every row is a candidate.
     All,
@@ -35,8 +35,7 @@ enum Index {
     Hashed(Hashed),
     Ranked(Ranked),
     Merge,
-    /// The first entries, whose column is not NULL, are in its order.
-    Band(Band, usize),
+    Banded(Banded),
     All,
 }
 
@@ -82,24 +81,15 @@ impl Table {
         let of = spec.side(side);
         let rows = parts.iter().map(|part| count_rows(part)).sum();
         let mut entries = budget.array(rows, "a join's table")?;
-        let mut in_order = |rows: &mut dyn Iterator<Item = Row>| {
-            entries.iter_mut().zip(rows).for_each(|(entry, row)| *entry = row.address());
-        };
         let index = match (lookup, spec.band) {
             (Lookup::Key, _) => match Ranked::new(spec, side, &parts, &mut entries, budget)? {
                 Some(ranked) => Index::Ranked(ranked),
                 None => Index::Hashed(Hashed::new(of, &parts, route, &mut entries, threads, budget)?),
             },
-            (Lookup::Band, Some(band)) => {
-                let key = OrderKey { column: band.column, descending: false, nulls_first: false };
-                let order = RowOrder { layout: of.layout.clone(), keys: vec![key] };
-                let sorted = SortedRows::new(parts.concat(), &order, budget)?;
-                in_order(&mut (0..).map_while(|at| sorted.get(at)).map(|(_, row)| row));
-                let is_present = |at| sorted.get(at).is_some_and(|(_, row)| !of.layout.is_null(row, band.column));
-                Index::Band(band, bisect(0..rows, is_present))
-            }
+            (Lookup::Band, Some(band)) => Index::Banded(Banded::new(of, band, &parts, &mut entries, budget)?),
             _ => {
-                in_order(&mut parts.iter().flatten().flat_map(|cluster| of.layout.rows(cluster)));
+                let rows = parts.iter().flatten().flat_map(|cluster| of.layout.rows(cluster));
+                entries.iter_mut().zip(rows).for_each(|(entry, row)| *entry = row.address());
                 if lookup == Lookup::Merge { Index::Merge } else { Index::All }
             }
         };
@@ -127,7 +117,7 @@ impl Table {
 
     /// Whether the keys of all candidates are known to be equal to the probe row's.
     pub fn is_exact(&self) -> bool {
-        matches!(self.index, Index::Ranked(_) | Index::Merge)
+        matches!(self.index, Index::Ranked(_) | Index::Merge | Index::Banded(_))
     }
 
     /// A function from a place to its row.
@@ -168,18 +158,7 @@ impl Table {
                     span.clone()
                 })
             }
-            &Index::Band(band, present) => {
-                let bound = |at: usize| KeyColumn::new(&of.layout, band.column, &probe.column(at));
-                let (lower, upper) = (band.lower.map(bound), band.upper.map(bound));
-                each_row(&mut |row| {
-                    if [&lower, &upper].into_iter().flatten().any(|bound| bound.is_null(row)) {
-                        return 0..0;
-                    }
-                    let order = |bound: &KeyColumn, place: usize| bound.compare(held(place), row);
-                    let start = lower.as_ref().map_or(0, |lower| bisect(0..present, |at| order(lower, at).is_lt()));
-                    start..upper.as_ref().map_or(present, |upper| gallop(start..present, |at| order(upper, at).is_le()))
-                })
-            }
+            Index::Banded(banded) => each_row(&mut *banded.finder(of, probe, keys, (held, len))),
         }
     }
 }
@@ -194,7 +173,7 @@ pub fn bisect(mut range: Range<usize>, before: impl Fn(usize) -> bool) -> usize 
 }
 
 /// The same as [`bisect`], but quicker when the place is near the start.
-fn gallop(mut range: Range<usize>, before: impl Fn(usize) -> bool) -> usize {
+pub fn gallop(mut range: Range<usize>, before: impl Fn(usize) -> bool) -> usize {
     let mut step = 1;
     while range.len() >= step && before(range.start + step - 1) {
         range.start += step;

@@ -168,6 +168,8 @@ fn choose_join(
         .iter()
         .map(|&algorithm| (algorithm, join.expected.best(algorithm, room, options).1))
         .collect();
+    // A merge join would try all pairs of equal keys, where the others search them by the band.
+    let credit = if join.band.is_some() { f64::NEG_INFINITY } else { credit };
     let judged = |&(algorithm, cost): &(JoinAlgorithm, Cost)| {
         (cost.ms(room.disk) - if algorithm == JoinAlgorithm::SortMerge { credit } else { 0.0 })
             + join.expected.risk(algorithm, room)

@@ -48,10 +48,15 @@ fn widened(key: Expr, other: DataType) -> Expr {
     Expr { op: Op::Cast(CastMode::Implicit), args: vec![key], data_type }
 }
 
-/// Inequalities that bound one expression of `side` from below and above.
+/// Equal keys that leave a row more candidates than this are worth a band as well.
+const MANY_CANDIDATES: f64 = 100.0;
+
+/// Inequalities that bound `point` of `side` from above, and `reach` from below.
+#[derive(Clone)]
 struct Bounds {
     side: Side,
     point: Expr,
+    reach: Expr,
     lower: Option<Expr>,
     upper: Option<Expr>,
 }
@@ -61,8 +66,8 @@ impl Bounds {
     fn best(conditions: &[Expr], right: &Estimate, smaller: Side) -> Option<Bounds> {
         // Bounds are computed for every row, where a condition sees only the pairs that passed those before it.
         let safe = conditions.iter().enumerate().filter_map(|(at, condition)| {
-            let guarded =
-                condition.can_fail() && conditions[..at].iter().any(|before| Across::of(before, right).is_none());
+            let is_guard = |before: &Expr| Across::of(before, right).is_none();
+            let guarded = condition.can_fail() && conditions[..at].iter().any(is_guard);
             Across::of(condition, right).filter(|_| !guarded)
         });
         let mut found: Vec<Bounds> = Vec::new();
@@ -71,7 +76,7 @@ impl Bounds {
                 let (point, bound) = (&sides[side as usize], Some(sides[side.other() as usize].clone()));
                 let at = found.iter().position(|bounds| bounds.point == *point).unwrap_or(found.len());
                 if at == found.len() {
-                    found.push(Bounds { side, point: point.clone(), lower: None, upper: None });
+                    found.push(Bounds { side, point: point.clone(), reach: point.clone(), lower: None, upper: None });
                 }
                 match op {
                     CompareOp::Gt | CompareOp::GtEq => found[at].lower = bound,
@@ -81,10 +86,13 @@ impl Bounds {
             }
         }
         let count = |bounds: &Bounds| bounds.lower.iter().chain(&bounds.upper).count();
-        found
-            .into_iter()
-            .filter(|bounds| count(bounds) > 0)
-            .max_by_key(|bounds| (count(bounds), bounds.side == smaller))
+        let interval = |(start, end): (&Bounds, &Bounds)| {
+            let fits = start.side == end.side && start.upper.is_some() && end.lower.is_some();
+            fits.then(|| Bounds { reach: end.point.clone(), lower: end.lower.clone(), ..start.clone() })
+        };
+        let intervals = found.iter().flat_map(|start| found.iter().map(move |end| (start, end))).filter_map(interval);
+        let all = intervals.chain(found.iter().filter(|bounds| count(bounds) > 0).cloned());
+        all.max_by_key(|bounds| (count(bounds), bounds.point == bounds.reach, bounds.side == smaller))
     }
 }
 
@@ -112,23 +120,28 @@ impl Lowering<'_> {
         let smaller =
             if 1.1 * footprint(inputs[0].size) < footprint(inputs[1].size) { Side::Left } else { Side::Right };
         let is_tiny = inputs[smaller as usize].size.rows <= 8.0;
-        let bounds =
-            (equal.is_empty() && !is_tiny).then(|| Bounds::best(&residual, &right_estimate, smaller)).flatten();
+        let both = left_estimate.clone().product(&right_estimate);
+        let matching = Matching::new(kind, conditions, &left_estimate, &right_estimate, &both);
+        let is_loose = !null_aware && matching.keys * inputs[smaller as usize].size.rows > MANY_CANDIDATES;
+        let wants_band = !is_tiny && (equal.is_empty() || is_loose);
+        let bounds = wants_band.then(|| Bounds::best(&residual, &right_estimate, smaller)).flatten();
         let build = bounds.as_ref().map_or(smaller, |bounds| bounds.side);
 
         let kept = with_columns(needed, residual.iter().chain(&test));
         let vars = [Side::Left, Side::Right].map(|side| {
-            let exprs: Vec<Expr> = match &bounds {
-                Some(bounds) if side == build => vec![bounds.point.clone()],
-                Some(bounds) => bounds.lower.iter().chain(&bounds.upper).cloned().collect(),
-                None => equal.iter().map(|key| key.sides[side as usize].clone()).collect(),
-            };
+            let mut exprs: Vec<Expr> = equal.iter().map(|key| key.sides[side as usize].clone()).collect();
+            match &bounds {
+                Some(bounds) if side == build => exprs.extend([bounds.point.clone(), bounds.reach.clone()]),
+                Some(bounds) => exprs.extend(bounds.lower.iter().chain(&bounds.upper).cloned()),
+                None => {}
+            }
             self.compute(&mut inputs[side as usize], estimates[side as usize], &kept, &exprs)
         });
         let (held, probed) = (build as usize, build.other() as usize);
         let band = bounds.map(|bounds| Band {
-            column: vars[held][0].id,
-            lower: bounds.lower.and(vars[probed].first().map(|var| var.id)),
+            column: vars[held][equal.len()].id,
+            reach: vars[held][equal.len() + 1].id,
+            lower: bounds.lower.map(|_| vars[probed][equal.len()].id),
             upper: bounds.upper.and(vars[probed].last().map(|var| var.id)),
         });
         let key = |(at, key): (usize, &Across)| JoinKey {
@@ -153,13 +166,6 @@ impl Lowering<'_> {
             }
             _ => {}
         }
-        let matching = Matching::new(
-            kind,
-            conditions,
-            &left_estimate,
-            &right_estimate,
-            &left_estimate.clone().product(&right_estimate),
-        );
         let matching = [matching.left, matching.right][probed];
 
         let mut columns = only(&inputs[0].columns, needed);

@@ -133,10 +133,12 @@ pub struct JoinKey {
     pub sieve: Option<SieveId>,
 }
 
-/// A column of the build side must lie between two of the probe side, inclusive. The residual says it exactly.
+/// The build side's `column` must be at most the probe side's `upper`, and its `reach` at least `lower`. Those two are
+/// one column, unless they are the ends of an interval. The residual says it all exactly.
 #[derive(Clone, Copy, Debug)]
 pub struct Band {
     pub column: ColumnId,
+    pub reach: ColumnId,
     pub lower: Option<ColumnId>,
     pub upper: Option<ColumnId>,
 }

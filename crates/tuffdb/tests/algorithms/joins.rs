@@ -12,7 +12,14 @@ fn and(a: Option<bool>, b: Option<bool>) -> Option<bool> {
     if a == Some(false) || b == Some(false) { Some(false) } else { a.and(b) }
 }
 
-const CONDITIONS: [Condition; 8] = [
+const CONDITIONS: [Condition; 11] = [
+    ("a.id < b.id + b.v - 12 AND b.id < a.id + a.v - 12", |a, b| {
+        Some(a.id < b.id + b.v? - 12 && b.id < a.id + a.v? - 12)
+    }),
+    ("a.id % 2 = b.id % 2 AND a.v > b.v + 17", |a, b| Some(a.id % 2 == b.id % 2 && a.v? > b.v? + 17)),
+    ("a.k = b.k AND a.id <= b.id + b.v AND b.id <= a.id + a.v", |a, b| {
+        Some(a.k? == b.k? && a.id <= b.id + b.v? && b.id <= a.id + a.v?)
+    }),
     ("a.k = b.k", |a, b| Some(a.k? == b.k?)),
     ("a.s = b.s", |a, b| Some(a.s.as_ref()? == b.s.as_ref()?)),
     ("a.k = b.k AND a.v = b.v", |a, b| Some(a.k? == b.k? && a.v? == b.v?)),
@@ -202,4 +209,27 @@ fn a_team_partitions_each_input_once_and_equals_the_model() {
     assert!(node(&nodes, "hash_team")["actual"]["spill_pages_written"].as_u64() > Some(0));
     let mut members = nodes.iter().filter(|node| node["operator"] == "join" || node["operator"] == "aggregate");
     assert!(members.all(|member| member["actual"]["spill_pages_written"] == 0));
+}
+
+/// Trying all pairs would take hours.
+#[test]
+fn bands_beside_a_loose_key_and_overlapping_intervals_are_searched() {
+    const N: i64 = 200_000;
+    let mut connection = database().connect();
+    let table = format!("SELECT i * 7919 % {N} AS x FROM generate_series(1, {N}::BIGINT) s(i)");
+    connection.execute(&format!("CREATE TABLE t AS SELECT x, x + 3 AS y, x % 2 AS k FROM ({table})"), &[]).unwrap();
+    let overlap = "a.x < b.y AND b.x < a.y";
+    for memory in ["auto", "1MiB"] {
+        set(&mut connection, &[("operator_memory", memory)]);
+        // A row has a partner at each of these distances, unless that lies past an end.
+        for (on, distances) in [
+            ("a.k = b.k AND b.x BETWEEN a.x - 1 AND a.x + 4".to_owned(), &[0, 2, 4][..]),
+            (overlap.to_owned(), &[0, 1, 1, 2, 2]),
+            (format!("a.k = b.k AND {overlap}"), &[0, 2, 2]),
+        ] {
+            let pairs: i64 = distances.iter().map(|distance| N - distance).sum();
+            let counted = rows(&mut connection, &format!("SELECT count(*) FROM t a JOIN t b ON {on}")).unwrap();
+            assert_eq!(counted, [pairs.to_string()], "{on} in {memory}");
+        }
+    }
 }
