@@ -25,8 +25,10 @@ impl BatchSize {
     pub const LARGEST: BatchSize = BatchSize { rows: 4096, bytes: 1 << 20 };
 
     /// Each operator of each worker may hold a batch or two, so together they must be a small part of the limit.
+    /// At a small limit they also have some of what the process may hold beyond it.
     pub fn for_limit(limit: Bytes, threads: usize) -> Self {
-        BatchSize { bytes: (limit.0 / threads / 64).clamp(16 << 10, Self::LARGEST.bytes), ..Self::LARGEST }
+        let one_each = limit.0.min(Bytes::mib(24).0) / 96 + limit.0 / 192;
+        BatchSize { bytes: (one_each / threads).clamp(16 << 10, Self::LARGEST.bytes), ..Self::LARGEST }
     }
 
     pub fn rows_of_width(self, width: usize) -> usize {
