@@ -15,6 +15,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use parking_lot::Mutex;
 
 use crate::free_runs::FreeRuns;
+use crate::heap;
 
 /// With room to spare, memory is mapped in whole huge pages, which are far cheaper to fault in and to address.
 const HUGE_PAGE: usize = 2 << 20;
@@ -127,7 +128,7 @@ impl Arena {
         let Some(room) = limit.checked_sub(self.used().saturating_add(bytes)) else { return false };
         let room = room.saturating_sub(self.margin());
         if self.loose.load(Relaxed) > LOOSE_HEAP + room.saturating_sub(idle.total() as usize) {
-            release_heap();
+            heap::release();
             self.loose.store(0, Relaxed);
         }
         self.trim(idle, room);
@@ -152,15 +153,6 @@ impl Arena {
 impl Drop for Arena {
     fn drop(&mut self) {
         self.trim(&mut self.idle.lock(), 0);
-    }
-}
-
-/// Other allocators than glibc's return large blocks to the system by themselves.
-fn release_heap() {
-    // SAFETY: it only gives back pages that no allocation uses.
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    unsafe {
-        libc::malloc_trim(0);
     }
 }
 

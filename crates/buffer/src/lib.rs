@@ -7,6 +7,7 @@ mod budget;
 mod cache;
 mod device;
 mod free_runs;
+mod heap;
 mod lease;
 mod page_file;
 mod pool;

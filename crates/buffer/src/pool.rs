@@ -8,6 +8,7 @@ use tuff_types::{Bytes, Error, ErrorKind, Result};
 
 use crate::arena::{Arena, Extent};
 use crate::cache::{Cache, CacheKey, Pin};
+use crate::heap;
 use crate::lease::Leases;
 
 pub struct Pool {
@@ -22,6 +23,7 @@ pub struct Pool {
 
 impl Pool {
     pub fn new(limit: Bytes) -> Arc<Pool> {
+        heap::fit_to(limit.0);
         let (cache, leases) = Default::default();
         Arc::new(Pool { arena: Arena::new(limit.0), cache, leases, working: 0.into(), refusal: 0.into() })
     }
@@ -32,6 +34,7 @@ impl Pool {
 
     /// Fails, and keeps the old limit, if more than the new one is pinned or granted.
     pub fn set_limit(&self, limit: Bytes) -> Result<()> {
+        heap::fit_to(limit.0);
         let old = self.arena.limit.swap(limit.0, Relaxed);
         self.make_room(0, "what running statements hold", || self.arena.charge(0).then_some(()))
             .inspect_err(|_| self.arena.limit.store(old, Relaxed))

@@ -4,7 +4,7 @@ use tuffdb::{Connection, Database, Options, params};
 
 /// `item.id` ascends and `item.code` is scattered; `few` has two rows.
 fn connect() -> Connection {
-    let mut conn = Database::temporary(Options::new()).unwrap().connect();
+    let mut conn = Database::temporary(Options::new().threads(2)).unwrap().connect();
     let tables = "
         CREATE TABLE item AS SELECT i AS id, i * 7919 % 70001 AS code, i % 7 AS kind FROM generate_series(1, 70000) AS s(i);
         CREATE TABLE few AS SELECT i * 1000 AS code FROM generate_series(1, 2) AS s(i);
@@ -29,7 +29,7 @@ fn the_cheapest_path_is_chosen_unless_another_is_forced() {
         ("SELECT * FROM item WHERE id = 1", "[hash_index]"),
         ("SELECT * FROM item WHERE id IN (1, 40000, 69999)", "[hash_index]"),
         ("SELECT * FROM item WHERE id BETWEEN 100 AND 120", "[btree_index]"),
-        ("SELECT * FROM item WHERE code BETWEEN 100 AND 120", "[btree_index]"),
+        ("SELECT * FROM item WHERE code BETWEEN 100 AND 320", "[btree_index]"),
         ("SELECT * FROM item WHERE id > 100", "[scan]"),
         ("SELECT * FROM item WHERE code < 30000", "[scan]"),
         ("SELECT * FROM item WHERE kind = 3", "[scan]"),
@@ -46,9 +46,9 @@ fn the_cheapest_path_is_chosen_unless_another_is_forced() {
         assert_plan_has(conn, sql, expected);
     }
 
-    // On a hard disk, the page of the index costs more than reading on through the whole table.
+    // On a hard disk, the pages of the index cost more than reading on through the whole table.
     conn.execute_script("SET seek_cost = 8000").unwrap();
-    assert_plan_has(conn, "SELECT * FROM item WHERE code BETWEEN 100 AND 120", "[scan]");
+    assert_plan_has(conn, "SELECT * FROM item WHERE code BETWEEN 100 AND 320", "[scan]");
     conn.execute_script("RESET seek_cost; SET access_path = scan").unwrap();
     assert_plan_has(conn, "SELECT * FROM item WHERE id = 1", "[scan]");
     conn.execute_script("SET access_path = index").unwrap();
