@@ -9,6 +9,8 @@ pub trait Put {
     fn put_signed(&mut self, number: impl Into<i128>);
     fn put_bytes(&mut self, bytes: &[u8]);
     fn put_value(&mut self, value: &Value);
+    /// The place of `chosen` among `choices`.
+    fn put_choice<T: PartialEq>(&mut self, choices: &[T], chosen: T);
     fn put_type(&mut self, data_type: DataType);
     fn put_list<T>(&mut self, items: &[T], each: impl Fn(&mut Self, &T));
 }
@@ -20,10 +22,11 @@ const INT: u8 = 3;
 const FLOAT: u8 = 4;
 const BYTES: u8 = 5;
 
-/// A type is stored as its place here, so new ones go at the end. A decimal's precision and scale follow.
+/// Stands for every decimal type. The precision and the scale follow it.
+const DECIMAL: DataType = DataType::decimal(0, 0);
+/// A type is stored as its place here, so new ones go at the end. No column is an array.
 const TYPES: [DataType; 16] = {
     use DataType::*;
-    let decimal = DataType::decimal(0, 0);
     [
         Null,
         Boolean,
@@ -32,7 +35,7 @@ const TYPES: [DataType; 16] = {
         BigInt,
         Real,
         Double,
-        decimal,
+        DECIMAL,
         Text,
         Bytea,
         Date,
@@ -87,12 +90,14 @@ impl Put for Vec<u8> {
         }
     }
 
+    fn put_choice<T: PartialEq>(&mut self, choices: &[T], chosen: T) {
+        self.put_len(choices.iter().position(|choice| *choice == chosen).expect("every choice is listed"));
+    }
+
     fn put_type(&mut self, data_type: DataType) {
-        let same = |known: &DataType| std::mem::discriminant(known) == std::mem::discriminant(&data_type);
-        self.put_len(TYPES.iter().position(same).expect("every type is listed"));
-        if let DataType::Decimal { precision, scale } = data_type {
-            self.extend([precision, scale]);
-        }
+        let DataType::Decimal { precision, scale } = data_type else { return self.put_choice(&TYPES, data_type) };
+        self.put_choice(&TYPES, DECIMAL);
+        self.extend([precision, scale]);
     }
 
     fn put_list<T>(&mut self, items: &[T], each: impl Fn(&mut Self, &T)) {
@@ -148,7 +153,7 @@ impl<'a> Reader<'a> {
         Some(str::from_utf8(self.bytes()?).ok()?.to_owned())
     }
 
-    pub fn float(&mut self) -> Option<f64> {
+    fn float(&mut self) -> Option<f64> {
         Some(f64::from_le_bytes(self.take(8)?.try_into().ok()?))
     }
 
@@ -173,8 +178,12 @@ impl<'a> Reader<'a> {
         }
     }
 
+    pub fn choice<T: Copy>(&mut self, choices: &[T]) -> Option<T> {
+        choices.get(self.number::<usize>()?).copied()
+    }
+
     pub fn data_type(&mut self) -> Option<DataType> {
-        Some(match *TYPES.get(self.number::<usize>()?)? {
+        Some(match self.choice(&TYPES)? {
             DataType::Decimal { .. } => DataType::decimal(self.byte()?, self.byte()?),
             other => other,
         })

@@ -49,6 +49,10 @@ pub enum IndexRole {
     PrimaryKey,
 }
 
+/// A kind and a role are stored as their places here, so new ones go at the end.
+const KINDS: [IndexKind; 2] = [IndexKind::BTree, IndexKind::Hash];
+const ROLES: [IndexRole; 3] = [IndexRole::Plain, IndexRole::Unique, IndexRole::PrimaryKey];
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ViewDef {
     pub name: String,
@@ -103,7 +107,8 @@ impl TableDef {
         out.put_list(&self.indexes, |out, index| {
             out.put_bytes(index.name.as_bytes());
             out.put_list(&index.columns, |out, &column| out.put_len(column));
-            out.extend([index.kind as u8, index.role as u8]);
+            out.put_choice(&KINDS, index.kind);
+            out.put_choice(&ROLES, index.role);
         });
     }
 
@@ -119,8 +124,8 @@ impl TableDef {
             Some(IndexDef {
                 name: reader.text()?,
                 columns: reader.list(|reader| reader.number().filter(|&column| column < columns.len()))?,
-                kind: *[IndexKind::BTree, IndexKind::Hash].get(reader.number::<usize>()?)?,
-                role: *[IndexRole::Plain, IndexRole::Unique, IndexRole::PrimaryKey].get(reader.number::<usize>()?)?,
+                kind: reader.choice(&KINDS)?,
+                role: reader.choice(&ROLES)?,
             })
         })?;
         Some(TableDef { name, columns, checks, indexes })

@@ -1,9 +1,9 @@
 //! The one writing transaction: a private copy of the catalog, which a commit stores and makes everyone's.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use tuff_buffer::Writer;
+use tuff_buffer::{Epoch, Writer};
 use tuff_types::{Error, ErrorKind, Result};
 
 use crate::catalog::{Catalog, Entry, Relation};
@@ -51,7 +51,7 @@ impl Transaction {
         Ok(self.snapshot.clone().expect("just made"))
     }
 
-    fn snapshot_at(&self, epoch: tuff_buffer::Epoch) -> Snapshot {
+    fn snapshot_at(&self, epoch: Epoch) -> Snapshot {
         let (file, catalog) = (self.store.file.clone(), self.catalog.clone());
         Snapshot { file, epoch, catalog, version: new_version(), schema_version: self.schema_version }
     }
@@ -184,7 +184,7 @@ impl Transaction {
         if self.catalog.has(name) { Err(taken(name)) } else { Ok(()) }
     }
 
-    fn entries(&mut self) -> &mut std::collections::BTreeMap<Arc<str>, Entry> {
+    fn entries(&mut self) -> &mut BTreeMap<Arc<str>, Entry> {
         (self.snapshot, self.schema_version) = (None, new_version());
         &mut Arc::make_mut(&mut self.catalog).entries
     }

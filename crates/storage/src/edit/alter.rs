@@ -6,6 +6,7 @@ use tuff_types::{Error, Result, Rows, Value};
 use super::{Batches, Editor, Unsorted};
 use crate::index::Index;
 use crate::scan::batches;
+use crate::table::sample::Sampled;
 use crate::table::{Storage, stats};
 use crate::{CheckDef, ColumnDef, IndexDef, IndexKind, IndexRole};
 
@@ -108,7 +109,7 @@ impl Editor<'_> {
             }
             self.table.save_collector(self.writer, column, &collector)?;
         }
-        self.table.sampled = stats::Sampled::default();
+        self.table.sampled = Sampled::default();
         Ok(())
     }
 }

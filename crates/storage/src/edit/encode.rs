@@ -1,13 +1,12 @@
-//! From columns to a stored row group: encoding, packing segments into blocks, and the directory entry.
+//! From encoded columns to a stored row group: packing the segments into blocks, and the directory entry.
 
 use tuff_buffer::{Block, Writer};
 use tuff_expr::stats::Collector;
-use tuff_types::{Column, DataType, PAGE_SIZE, Physical, Result, Value};
+use tuff_types::{PAGE_SIZE, Physical, Result, Value};
 
-use super::Editor;
-use crate::encoding::{self, Memory, Rows, SLACK};
-use crate::table::deletes;
+use crate::encoding::{self, Memory, SLACK};
 use crate::table::group::{Place, RowGroup};
+use crate::tree::Tree;
 
 /// A segment smaller than the first size shares a block of up to the second with others, so that the columns of a
 /// wide or a short table do not take a page each.
@@ -62,7 +61,7 @@ impl NewGroup {
         Place { block: Block::page(block as u64), offset: offset as u16, ..place }
     }
 
-    pub fn write(mut self, writer: &mut Writer, directory: &mut crate::tree::Tree) -> Result<()> {
+    pub fn write(mut self, writer: &mut Writer, directory: &mut Tree) -> Result<()> {
         let mut written = Vec::new();
         for mut bytes in self.blocks {
             let block = writer.allocate(Block::pages_for(bytes.len() + SLACK));
@@ -75,48 +74,5 @@ impl NewGroup {
             place.block = written[place.block.page as usize];
         }
         directory.insert(writer, &self.last.to_be_bytes(), &RowGroup::entry(self.first, self.rows, &self.places))
-    }
-}
-
-impl Editor<'_> {
-    /// Replaces a row group that has lost half its rows by one of the rest, which keep their ids. Each row is then
-    /// copied about once on average, and steady updates leave the table at most twice its size.
-    pub(super) fn compact(&mut self, group: &RowGroup) -> Result<()> {
-        let live = deletes::live_rows(self.writer, self.table.deletes, group)?;
-        if 2 * live.count() > group.rows {
-            return Ok(());
-        }
-        let live = live.to_list();
-        let mut rest = None;
-        if !live.is_empty() {
-            let Some(_grant) = self.room_to_compact(group, &live)? else { return Ok(()) };
-            let decode = |column| group.open(self.writer, self.table, column)?.decode(self.writer, Rows::List(&live));
-            let new = rest.insert(NewGroup::new(&decode(self.table.id_column())?.values::<i64>(), self.table.slots));
-            for (column, storage) in self.table.columns.iter().enumerate() {
-                let data_type: DataType = self.table.data_type(column);
-                let encoded = encoding::encode(&decode(column)?, data_type.physical(), &mut Memory::default());
-                new.add(storage.slot, encoded, &mut Collector::new(data_type), &Value::Null);
-            }
-        }
-        group.blocks().into_iter().for_each(|block| self.writer.free(block));
-        self.table.groups.remove(self.writer, &group.last.to_be_bytes())?;
-        deletes::forget(self.writer, &mut self.table.deletes, group)?;
-        rest.map_or(Ok(()), |rest| rest.write(self.writer, &mut self.table.groups))
-    }
-
-    /// Compacting holds one column decoded and the new group encoded. It can wait if that is too much for now.
-    fn room_to_compact(&self, group: &RowGroup, live: &[u32]) -> Result<Option<tuff_buffer::Grant>> {
-        let mut widest = 0;
-        for column in (0..self.table.columns.len()).filter(|&column| self.table.physical(column) == Physical::Strings) {
-            let reader = group.open(self.writer, self.table, column)?;
-            let bytes = match reader.segment(self.writer)? {
-                Some(segment) => live.iter().map(|&row| segment.length_bound(row as usize)).sum(),
-                None => Column::constant(self.table.columns[column].fill.clone(), live.len()).bytes(),
-            };
-            widest = widest.max(bytes);
-        }
-        let bytes = 2 * widest + 32 * live.len() + group.blocks().iter().map(|block| block.bytes() / 2).sum::<usize>();
-        let budget = self.resources.workspace.memory();
-        budget.has_room(bytes).then(|| budget.grant(bytes, "a row group")).transpose()
     }
 }

@@ -56,7 +56,7 @@ struct Stretch {
 
 /// A worker's results, until it next has the lock.
 #[derive(Default)]
-struct Encoded {
+struct Output {
     groups: Vec<NewGroup>,
     /// For each column, the bytes of its segments and its longest string.
     sizes: Vec<(usize, usize)>,
@@ -108,7 +108,7 @@ impl Editor<'_> {
 /// Calls `more_to_come` if the input goes on after the first group.
 fn work(feed: &Mutex<Feed>, common: &Common, more_to_come: &mut dyn FnMut()) -> Result<()> {
     let mut memories: Vec<Memory> = common.columns.iter().map(|_| Memory::default()).collect();
-    let (mut encoded, mut grant) = (Encoded::default(), None);
+    let (mut encoded, mut grant) = (Output::default(), None);
     loop {
         let mut feed = feed.lock();
         let is_first = grant.is_none();
@@ -118,13 +118,13 @@ fn work(feed: &Mutex<Feed>, common: &Common, more_to_come: &mut dyn FnMut()) -> 
             more_to_come();
         }
         drop(feed);
-        encoded = Encoded { sizes: vec![(0, 0); memories.len()], plain, ..Encoded::default() };
+        encoded = Output { sizes: vec![(0, 0); memories.len()], plain, ..Output::default() };
         encode(stretch, common, &mut memories, &mut encoded);
     }
 }
 
 impl Feed<'_, '_, '_> {
-    fn write(&mut self, encoded: Encoded) -> Result<()> {
+    fn write(&mut self, encoded: Output) -> Result<()> {
         let Editor { writer, table, .. } = &mut *self.editor;
         for (storage, (bytes, longest)) in table.columns.iter_mut().zip(encoded.sizes) {
             (storage.bytes, storage.longest) = (storage.bytes + bytes as u64, storage.longest.max(longest));
@@ -203,7 +203,7 @@ impl Feed<'_, '_, '_> {
 }
 
 /// Encodes the rows as one group, or as several if one would be too large.
-fn encode(stretch: Stretch, common: &Common, memories: &mut [Memory], out: &mut Encoded) {
+fn encode(stretch: Stretch, common: &Common, memories: &mut [Memory], out: &mut Output) {
     let Stretch { columns, ids, mut before } = stretch;
     let inputs = columns.iter().zip(&common.columns).zip(&mut *memories);
     let segments: Vec<_> =

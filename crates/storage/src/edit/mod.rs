@@ -1,6 +1,7 @@
 //! Changes to one table, within one statement: rows in and out, and with them its indexes and statistics.
 
 mod alter;
+mod compact;
 mod encode;
 mod indexes;
 mod load;
@@ -98,7 +99,7 @@ impl<'a> Editor<'a> {
         self.append_groups(&mut |_| Ok(batch.take())).map(drop)
     }
 
-    /// Adds one row to the heap.
+    /// Adds one row to the heap, however long it is. The indexes have it at once, which an upsert needs.
     pub fn insert(&mut self, row: &[Value]) -> Result<()> {
         self.check_not_null(|column| row[column].is_null())?;
         let (id, bytes) = (self.table.next_row, heap::encode(self.table, row));

@@ -1,8 +1,15 @@
-//! Sequences of 32-bit codes, which every encoding is reduced to, in whichever of four layouts is smallest.
+//! Sequences of 32-bit codes, which every encoding is reduced to, in one of four layouts: the smallest, unless it saves
+//! too little to pay for reading it.
 
 use super::Rows;
 use super::bits::{Packed, pack, width_for};
 use crate::codec::{Put, Reader};
+
+/// The byte that the codes start with.
+const COUNTING: u8 = 0;
+const PLAIN: u8 = 1;
+const FRAMES: u8 = 2;
+const RUNS: u8 = 3;
 
 /// The codes that share a base in [`Codes::Frames`].
 const FRAME: usize = 32;
@@ -28,7 +35,7 @@ pub enum Codes<'a> {
 
 pub fn encode(codes: &[u32], out: &mut Vec<u8>) {
     if codes.iter().zip(0..).all(|(&code, row)| code == row) {
-        return out.push(0);
+        return out.push(COUNTING);
     }
     let (mut bases, mut max, mut spread) = (Vec::with_capacity(codes.len().div_ceil(FRAME)), 0, 0);
     for frame in codes.chunks(FRAME) {
@@ -44,16 +51,16 @@ pub fn encode(codes: &[u32], out: &mut Vec<u8>) {
     // Frames are a little slower to read than plain codes, and runs a lot, so each must save enough to pay for that.
     if 3 * runs * (width + end_width) < plain.min(framed) {
         let ends = || (1..=codes.len()).filter(|&end| codes.get(end) != Some(&codes[end - 1]));
-        out.push(3);
+        out.push(RUNS);
         out.put_len(runs);
         pack(ends().map(|end| end as u32), end_width, out);
         pack(ends().map(|end| codes[end - 1]), width, out);
     } else if 4 * framed < 3 * plain {
-        out.push(2);
+        out.push(FRAMES);
         pack(bases.iter().copied(), width, out);
         pack(codes.iter().enumerate().map(|(row, code)| code - bases[row / FRAME]), width_for(spread), out);
     } else {
-        out.push(1);
+        out.push(PLAIN);
         pack(codes.iter().copied(), width, out);
     }
 }
@@ -62,12 +69,12 @@ impl<'a> Codes<'a> {
     #[inline]
     pub fn read(reader: &mut Reader<'a>, len: usize) -> Option<Codes<'a>> {
         Some(match reader.byte()? {
-            0 => Codes::Counting,
-            1 => Codes::Plain(Packed::read(reader, len)?),
-            2 => {
+            COUNTING => Codes::Counting,
+            PLAIN => Codes::Plain(Packed::read(reader, len)?),
+            FRAMES => {
                 Codes::Frames { bases: Packed::read(reader, len.div_ceil(FRAME))?, offsets: Packed::read(reader, len)? }
             }
-            3 => {
+            RUNS => {
                 let runs = reader.number().filter(|runs| (1..=len).contains(runs))?;
                 Codes::Runs { runs, ends: Packed::read(reader, runs)?, codes: Packed::read(reader, runs)? }
             }

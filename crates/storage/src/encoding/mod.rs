@@ -3,7 +3,7 @@
 //! | values | encoding |
 //! |---|---|
 //! | booleans, and integers of up to 64 bits | [`ints`] |
-//! | wider integers | their two halves, each as integers |
+//! | wider integers | the same if they fit, else their two halves, each as integers |
 //! | floats that are short decimals | the integers that a power of ten makes of them |
 //! | other floats | their bits, as integers |
 //! | strings that repeat | a sorted dictionary, and [`codes`] |
@@ -189,7 +189,7 @@ impl<'a> Segment<'a> {
                 Body::Halves { low: Ints::read(reader, rows)?, high: Ints::read(reader, rows)? }
             }
             (SCALED, Physical::F64) => {
-                Body::Scaled { power: *POWERS_OF_TEN.get(reader.number::<usize>()?)?, ints: Ints::read(reader, rows)? }
+                Body::Scaled { power: reader.choice(&POWERS_OF_TEN)?, ints: Ints::read(reader, rows)? }
             }
             (FLOAT_BITS, Physical::F64) => Body::FloatBits(Ints::read(reader, rows)?),
             (TEXTS, Physical::Strings) => Body::Texts(Texts::read(reader, rows)?),

@@ -6,8 +6,8 @@
 //! | an integer of n significant bytes | `80` + n, or `7F` - n if it is negative; then those bytes, the highest first |
 //! | a string | `01`, the bytes with each `00` followed by `FF`, then `00 00` |
 //!
-//! Floats and intervals are the integers that order them. No key is the start of another, so the keys of a composite
-//! index that share their first columns share their first bytes.
+//! Booleans, floats and intervals are the integers that order them. No key is the start of another, so the keys of a
+//! composite index that share their first columns share their first bytes.
 
 use std::ops::Bound;
 

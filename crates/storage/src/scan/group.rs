@@ -18,7 +18,8 @@ use super::mask::CodeTest;
 use super::{Mask, Plan};
 use crate::encoding::Rows;
 use crate::table::deletes;
-use crate::table::group::{ColumnReader, RowGroup};
+use crate::table::group::RowGroup;
+use crate::table::reader::ColumnReader;
 
 pub struct GroupScan {
     plan: Arc<Plan>,

@@ -1,4 +1,5 @@
-//! The index scan: the rows of a range of keys, in the index's order, as one morsel.
+//! Rows by their ids, filtered; and on that the index scan: the rows of some ranges of keys, in the index's order, as
+//! one morsel.
 //!
 //! Ids are taken from the index a batch at a time and fetched in table order, so a segment is pinned once for each
 //! batch. The first batches are small, since a `LIMIT` may want no more.
@@ -75,16 +76,16 @@ impl Fetcher {
         ranges.dedup();
         let (most, progress) = (self.most(workspace.batch_size()), workspace.progress().clone());
         let rows =
-            Rows { fetcher: self, index, ranges, backward, entries: None, next: FIRST.min(most), most, progress };
+            IndexRows { fetcher: self, index, ranges, backward, entries: None, next: FIRST.min(most), most, progress };
         Arc::new(IndexScan(Mutex::new(Some(rows))))
     }
 }
 
-struct IndexScan(Mutex<Option<Rows>>);
+struct IndexScan(Mutex<Option<IndexRows>>);
 
 impl Source for IndexScan {
     fn next_morsel(&self) -> Result<Option<Morsel>> {
-        let batches = |mut rows: Rows| Box::new(std::iter::from_fn(move || rows.next_batch().transpose()));
+        let batches = |mut rows: IndexRows| Box::new(std::iter::from_fn(move || rows.next_batch().transpose()));
         Ok(self.0.lock().take().map(|rows| Morsel { number: 0, batches: batches(rows) }))
     }
 
@@ -93,7 +94,7 @@ impl Source for IndexScan {
     }
 }
 
-struct Rows {
+struct IndexRows {
     fetcher: Fetcher,
     index: usize,
     /// Those still to be read, the next one last.
@@ -106,7 +107,7 @@ struct Rows {
     progress: Arc<Progress>,
 }
 
-impl Rows {
+impl IndexRows {
     fn next_batch(&mut self) -> Result<Option<Batch>> {
         let (StoredTable { file, table, .. }, mut ids) = (&self.fetcher.table, Vec::new());
         while ids.len() < self.next {

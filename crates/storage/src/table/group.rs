@@ -1,15 +1,15 @@
-//! Row groups, their directory, and the reading of their columns.
+//! Row groups and their directory.
 //!
 //! The directory is a B+tree from each group's last row id to its entry: the first id, the number of rows, and where
 //! each segment is, with bounds on its values. The first segment holds the row ids, and exists only if they have gaps.
 
 use std::ops::RangeInclusive;
 
-use tuff_buffer::{Block, Blocks, Pin};
-use tuff_types::{Column, DataType, Error, Interval, Physical, Result, Strings, Value, float_key};
+use tuff_buffer::{Block, Blocks};
+use tuff_types::{DataType, Error, Interval, Result, Value, float_key};
 
 use super::Table;
-use crate::encoding::{Rows, Segment};
+use super::reader::ColumnReader;
 use crate::tree::{Cursor, Stored, Tree};
 
 /// A little under 2^15, so that a segment of any bit width ends just short of a page's end and not just past it.
@@ -185,60 +185,4 @@ impl Groups {
         let group = self.current(blocks)?;
         self.0.next(blocks).map(|()| group)
     }
-}
-
-/// One column of one row group.
-pub enum ColumnReader {
-    /// Row ids that count up from this one.
-    Ids(u64),
-    Fill(Value),
-    Stored {
-        pin: Pin,
-        page: u64,
-        offset: usize,
-        rows: usize,
-        physical: Physical,
-        dictionary: Option<Strings>,
-    },
-}
-
-impl ColumnReader {
-    pub fn segment(&self, blocks: &dyn Blocks) -> Result<Option<Segment<'_>>> {
-        let ColumnReader::Stored { pin, page, offset, rows, physical, .. } = self else { return Ok(None) };
-        let segment = pin.get(*offset..).and_then(|bytes| Segment::read(bytes, *rows, *physical));
-        segment.map(Some).ok_or_else(|| malformed(blocks, *page))
-    }
-
-    pub fn decode(&mut self, blocks: &dyn Blocks, rows: Rows) -> Result<Column> {
-        match self {
-            ColumnReader::Ids(first) => {
-                Ok((0..rows.len()).map(|at| (*first + rows.get(at) as u64) as i64).collect::<Vec<_>>().into())
-            }
-            ColumnReader::Fill(value) => Ok(Column::constant(value.clone(), rows.len())),
-            ColumnReader::Stored { .. } => {
-                self.with_segment(blocks, |segment, dictionary| segment.decode(rows, dictionary))
-            }
-        }
-    }
-
-    /// See [`Segment::domain`].
-    pub fn domain(&mut self, blocks: &dyn Blocks) -> Result<Column> {
-        self.with_segment(blocks, |segment, dictionary| segment.domain(dictionary))
-    }
-
-    fn with_segment(
-        &mut self,
-        blocks: &dyn Blocks,
-        work: impl FnOnce(Segment, &mut Option<Strings>) -> Option<Column>,
-    ) -> Result<Column> {
-        let ColumnReader::Stored { pin, page, offset, rows, physical, dictionary } = self else {
-            unreachable!("the column has a segment")
-        };
-        let segment = pin.get(*offset..).and_then(|bytes| Segment::read(bytes, *rows, *physical));
-        segment.and_then(|segment| work(segment, dictionary)).ok_or_else(|| malformed(blocks, *page))
-    }
-}
-
-fn malformed(blocks: &dyn Blocks, page: u64) -> Error {
-    blocks.damaged(&format!("A column segment at page {page} is malformed."))
 }

@@ -1,6 +1,7 @@
 //! The heap: the newest rows, whole, in a B+tree by row id, where adding or removing one changes a single page.
 //!
-//! A row is the value of each slot that the table had when the row was written.
+//! A row is a value for each slot up to that of the table's last column when the row was written, with NULL for those
+//! of dropped columns.
 
 use tuff_buffer::Blocks;
 use tuff_types::{Batch, BatchSize, ColumnBuilder, Result, Value};

@@ -8,6 +8,8 @@ pub mod deletes;
 mod fetch;
 pub mod group;
 pub mod heap;
+pub mod reader;
+pub mod sample;
 pub mod stats;
 
 use std::fmt;
@@ -43,7 +45,7 @@ pub struct Table {
     pub heap_rows: u64,
     pub heap_bytes: u64,
     pub stats: Tree,
-    pub sampled: stats::Sampled,
+    pub sampled: sample::Sampled,
     pub known: stats::Known,
 }
 
@@ -84,7 +86,7 @@ impl Table {
             heap_rows: 0,
             heap_bytes: 0,
             stats: Tree::default(),
-            sampled: stats::Sampled::default(),
+            sampled: sample::Sampled::default(),
             known: stats::Known::default(),
         }
     }
@@ -168,7 +170,7 @@ impl Table {
         let Table { rows, next_row, groups, deletes, heap, heap_start, heap_rows, heap_bytes, stats, sampled, .. } =
             self;
         let [groups, deletes, heap, stats] = [groups, deletes, heap, stats].map(|tree| &mut tree.root);
-        let stats::Sampled { len, of_rows, next_row: sampled_until } = sampled;
+        let sample::Sampled { len, of_rows, next_row: sampled_until } = sampled;
         [rows, next_row, groups, deletes, heap, heap_start, heap_rows, heap_bytes, stats, len, of_rows, sampled_until]
     }
 }

@@ -1,4 +1,5 @@
-//! A copy-on-write B+tree of byte strings. It holds the catalog, each table's directory and heap, and the indexes.
+//! A copy-on-write B+tree of byte strings. It holds the catalog, each table's directory, deletions, heap and
+//! statistics, and the indexes.
 //!
 //! Entries are in the leaves only. A node that overflows is split, and one that falls below half full borrows from a
 //! sibling or is merged with it; only the last node of a level may be emptier, so that keys that arrive in order fill
@@ -22,7 +23,7 @@ pub use node::CAPACITY;
 use node::{Cell, LARGEST_CELL, Node, NodeMut};
 
 /// With its place, its lengths and a reference to a value, a key of this size makes a cell that is not too large.
-pub const LONGEST_KEY: usize = LARGEST_CELL - 32;
+const LONGEST_KEY: usize = LARGEST_CELL - 32;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Tree {

@@ -1,0 +1,62 @@
+//! Reads one column of one row group, from its segment or from what stands in for one.
+
+use tuff_buffer::{Blocks, Pin};
+use tuff_types::{Column, Error, Physical, Result, Strings, Value};
+
+use crate::encoding::{Rows, Segment};
+
+pub enum ColumnReader {
+    /// Row ids that count up from this one.
+    Ids(u64),
+    /// A column that was added after the group was written.
+    Fill(Value),
+    Stored {
+        pin: Pin,
+        page: u64,
+        offset: usize,
+        rows: usize,
+        physical: Physical,
+        dictionary: Option<Strings>,
+    },
+}
+
+impl ColumnReader {
+    pub fn segment(&self, blocks: &dyn Blocks) -> Result<Option<Segment<'_>>> {
+        let ColumnReader::Stored { pin, page, offset, rows, physical, .. } = self else { return Ok(None) };
+        let segment = pin.get(*offset..).and_then(|bytes| Segment::read(bytes, *rows, *physical));
+        segment.map(Some).ok_or_else(|| malformed(blocks, *page))
+    }
+
+    pub fn decode(&mut self, blocks: &dyn Blocks, rows: Rows) -> Result<Column> {
+        match self {
+            ColumnReader::Ids(first) => {
+                Ok((0..rows.len()).map(|at| (*first + rows.get(at) as u64) as i64).collect::<Vec<_>>().into())
+            }
+            ColumnReader::Fill(value) => Ok(Column::constant(value.clone(), rows.len())),
+            ColumnReader::Stored { .. } => {
+                self.with_segment(blocks, |segment, dictionary| segment.decode(rows, dictionary))
+            }
+        }
+    }
+
+    /// See [`Segment::domain`].
+    pub fn domain(&mut self, blocks: &dyn Blocks) -> Result<Column> {
+        self.with_segment(blocks, |segment, dictionary| segment.domain(dictionary))
+    }
+
+    fn with_segment(
+        &mut self,
+        blocks: &dyn Blocks,
+        work: impl FnOnce(Segment, &mut Option<Strings>) -> Option<Column>,
+    ) -> Result<Column> {
+        let ColumnReader::Stored { pin, page, offset, rows, physical, dictionary } = self else {
+            unreachable!("the column has a segment")
+        };
+        let segment = pin.get(*offset..).and_then(|bytes| Segment::read(bytes, *rows, *physical));
+        segment.and_then(|segment| work(segment, dictionary)).ok_or_else(|| malformed(blocks, *page))
+    }
+}
+
+fn malformed(blocks: &dyn Blocks, page: u64) -> Error {
+    blocks.damaged(&format!("A column segment at page {page} is malformed."))
+}
