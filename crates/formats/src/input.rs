@@ -125,17 +125,17 @@ impl OpenFile {
     }
 
     /// Its errors are ours, wrapped as the system's.
-    pub fn reader(&self, range: Range<u64>) -> impl Read {
-        RangeReader { file: self, range }
+    pub fn reader(&self, range: Range<u64>) -> RangeReader {
+        RangeReader { file: self.clone(), range }
     }
 }
 
-struct RangeReader<'a> {
-    file: &'a OpenFile,
+pub struct RangeReader {
+    file: OpenFile,
     range: Range<u64>,
 }
 
-impl Read for RangeReader<'_> {
+impl Read for RangeReader {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let len = (self.range.end - self.range.start).min(out.len() as u64);
         self.file.read(self.range.start, &mut out[..len as usize]).map_err(io::Error::other)?;

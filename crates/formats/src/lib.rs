@@ -6,21 +6,25 @@
 //! This crate is internal. Programs use `tuffdb`.
 
 mod csv;
+mod destination;
 mod file;
 mod input;
 mod json;
+mod layout;
+mod members;
+mod names;
 mod open;
 mod options;
-mod output;
 mod parquet;
 mod paths;
 mod prune;
 mod sample;
 mod scan;
+mod spec;
 mod table;
 mod text;
 mod writer;
 
-pub use options::FileSpec;
+pub use spec::FileSpec;
 pub use table::FileTable;
 pub use writer::FileWriter;

@@ -11,8 +11,8 @@ use tuff_types::{Field, Result};
 
 use crate::file::{DataFile, Demand, FileColumn, Means, Pieces, Reading, Summary};
 use crate::input::{Input, OpenFile, in_file};
-use crate::options::{FileSpec, Format};
 use crate::parquet::{self, ParquetFile};
+use crate::spec::{FileSpec, Format};
 use crate::text::stream::TextStream;
 use crate::{csv, json};
 
@@ -76,7 +76,7 @@ fn guess_format(file: &OpenFile, means: &Means) -> Result<Format> {
     if head.starts_with(parquet::MAGIC) {
         return Ok(Format::Parquet);
     }
-    let len = TextStream::new(file.clone(), Some(encoding_rs::UTF_8), &means.budget)?.read(&mut head)?;
+    let len = TextStream::new(file, Some(encoding_rs::UTF_8), &means.budget)?.read(&mut head)?;
     let mut marks = head[..len].iter().filter(|byte| !byte.is_ascii_whitespace());
     Ok(match (marks.next(), marks.next()) {
         (Some(b'{'), Some(b'"' | b'}')) | (Some(b'['), Some(b'{' | b'[' | b']' | b'"')) => Format::Json,

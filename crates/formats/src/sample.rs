@@ -1,4 +1,4 @@
-//! What the optimizer is told about files: statistics from their footers, and a sample of their rows.
+//! What the optimizer is told about files: a sample of their rows, and statistics from it and from any footers.
 //!
 //! Both are worked out a column at a time, when first asked for, since most queries use few columns.
 
@@ -8,8 +8,8 @@ use tuff_expr::stats::{ColumnStats, SAMPLE_ROWS};
 use tuff_types::{Batch, Column, ColumnBuilder, Physical, Result, Value};
 
 use crate::file::{Bounds, Census, DataFile, Means, Reading};
-use crate::scan::Layout;
-use crate::table::Files;
+use crate::layout::Layout;
+use crate::members::Files;
 
 /// What the sample of the widest column should take. A table of long values gets fewer rows.
 const COLUMN_BYTES: usize = 128 << 10;

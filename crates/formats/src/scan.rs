@@ -9,13 +9,14 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use tuff_expr::scan::{Morsel, ScanRequest, Source};
 use tuff_expr::sieve::{KeyFilter, Sieve};
-use tuff_expr::{CastMode, ColumnId, Expr};
-use tuff_types::{Batch, BatchSize, Column, Data, Physical, Result, Value};
+use tuff_expr::{ColumnId, Expr};
+use tuff_types::{Batch, BatchSize, Column, Data, Physical, Result};
 
-use crate::file::{Bounds, DataFile, Means, Piece, Pieces, Reading};
+use crate::file::{Means, Piece, Pieces, Reading};
 use crate::input::in_file;
+use crate::layout::Layout;
+use crate::members::{Files, Member};
 use crate::prune::may_match;
-use crate::table::{Files, Member};
 
 pub struct FileScan {
     files: Arc<Files>,
@@ -122,41 +123,6 @@ impl Source for FileScan {
     }
 }
 
-/// Where the slots come from in one file.
-pub struct Layout {
-    file: Arc<dyn DataFile>,
-    /// By slot: the column of the pieces, and the cast to the table's type. `None` if the file lacks the column.
-    slots: Vec<Option<(usize, Option<Expr>)>>,
-}
-
-impl Layout {
-    /// Starts to read `fields` from a member of `files`. Fills in the columns of `reading`.
-    pub fn open(files: &Files, member: &Member, fields: &[usize], mut reading: Reading) -> Result<(Layout, Pieces)> {
-        let file = member.file.clone();
-        let mut place = |column: usize, field: usize| {
-            let wanted = files.fields[field].data_type;
-            let given = if file.is_text() { wanted } else { file.columns()[column].data_type };
-            let cast = (given != wanted).then(|| Expr::column(ColumnId(0), given).cast(wanted, CastMode::Explicit));
-            reading.columns.push((column, given));
-            Ok((reading.columns.len() - 1, cast.transpose()?))
-        };
-        let slots = fields.iter().map(|&field| member.column(field).map(|column| place(column, field)).transpose());
-        let slots = slots.collect::<Result<_>>()?;
-        let pieces = file.clone().pieces(reading).map_err(|error| in_file(file.name(), error))?;
-        Ok((Layout { file, slots }, pieces))
-    }
-
-    /// `len` is the number of rows wanted.
-    pub fn column(&self, piece: &mut dyn Piece, slot: usize, wanted: Option<&[u32]>, len: usize) -> Result<Column> {
-        let Some((column, cast)) = &self.slots[slot] else { return Ok(Column::constant(Value::Null, len)) };
-        let column = piece.column(*column, wanted)?;
-        match cast {
-            Some(cast) => cast.eval(&Batch::new(vec![column], len)),
-            None => Ok(column),
-        }
-    }
-}
-
 /// The rows of one piece that pass.
 struct Rows {
     plan: Arc<Plan>,
@@ -168,10 +134,7 @@ struct Rows {
 
 impl Rows {
     fn may_match(&self) -> bool {
-        let bounds = |slot: usize| -> Option<&Bounds> {
-            let (column, cast) = self.layout.slots[slot].as_ref()?;
-            self.piece.bounds(*column).filter(|_| cast.is_none())
-        };
+        let bounds = |slot: usize| self.layout.bounds(&*self.piece, slot);
         let passes_sieve = |(slot, sieve): &(usize, Arc<KeyFilter>)| {
             bounds(*slot).is_none_or(|bounds| sieve.may_match(&bounds.min, &bounds.max, bounds.nulls != Some(0)))
         };

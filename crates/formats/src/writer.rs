@@ -1,19 +1,21 @@
 //! `COPY TO`: rows into a file of any format.
 
-use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::io;
 use std::path::Path;
 
 use tuff_buffer::Workspace;
-use tuff_types::{Batch, Column, Error, Field, Result};
+use tuff_types::{Batch, Error, Field, Result};
 
 use crate::csv::CsvStyle;
+use crate::destination::Destination;
 use crate::file::Means;
 use crate::json::JsonStyle;
-use crate::options::{Codec, FileSpec, Format, Options};
-use crate::output::{Destination, TextOutput};
+use crate::names::distinct_names;
+use crate::options::Options;
 use crate::parquet::ParquetEncoder;
+use crate::spec::{Codec, FileSpec, Format};
+use crate::text::output::{Style, TextOutput};
 
 /// Nothing appears at the path until [`FileWriter::finish`] succeeds.
 pub struct FileWriter {
@@ -25,14 +27,6 @@ pub struct FileWriter {
 enum Encoder {
     Text(Box<dyn Style>, TextOutput),
     Parquet(Box<ParquetEncoder>),
-}
-
-/// How a text format spells rows.
-pub trait Style: Send {
-    fn start(&self, out: &mut Vec<u8>);
-    /// `first` is whether no row came before in the file.
-    fn row(&self, out: &mut Vec<u8>, columns: &[Column], row: usize, first: bool);
-    fn end(&self, _out: &mut Vec<u8>) {}
 }
 
 impl FileWriter {
@@ -117,22 +111,4 @@ fn csv_unless_misleading(path: &Path) -> Result<Format> {
 fn distinct(fields: &[Field]) -> Vec<Field> {
     let names = distinct_names(fields.iter().map(|field| field.name.clone()).collect());
     names.into_iter().zip(fields).map(|(name, field)| Field::new(name, field.data_type)).collect()
-}
-
-/// A name that is taken gets a number, as in `price_2`.
-pub fn distinct_names(mut names: Vec<String>) -> Vec<String> {
-    let mut taken: HashSet<String> = HashSet::new();
-    let repeated: Vec<usize> = (0..names.len()).filter(|&at| !taken.insert(names[at].clone())).collect();
-    let mut last_numbers = HashMap::new();
-    for at in repeated {
-        let number = last_numbers.entry(names[at].clone()).or_insert(1);
-        names[at] = loop {
-            *number += 1;
-            let numbered = format!("{}_{number}", names[at]);
-            if taken.insert(numbered.clone()) {
-                break numbered;
-            }
-        };
-    }
-    names
 }

@@ -12,14 +12,14 @@ use self::dialect::Dialect;
 use self::records::{CsvSyntax, is_totals};
 pub use self::write::CsvStyle;
 use crate::input::Input;
+use crate::names::distinct_names;
 use crate::open::Opening;
-use crate::options::{self, Format, Options};
+use crate::options::{self, Options};
+use crate::spec::Format;
 use crate::text::blocks::{Block, Blocks, Parsed};
 use crate::text::guess::Guess;
-use crate::text::stream::TextStream;
 use crate::text::survey::{Observer, TextOptions};
 use crate::text::{Syntax, TextFile, shown};
-use crate::writer::distinct_names;
 
 /// Of the text that the dialect is judged by, unless the first lines are longer.
 const HEAD: usize = 64 << 10;
@@ -78,7 +78,7 @@ pub fn open(input: Input, format: Format, opening: &Opening) -> Result<TextFile>
         skips_empty_rows,
     } = CsvOptions::new(Options::new(&opening.options))?;
     let budget = &opening.means.budget;
-    let blocks = Blocks::new(TextStream::new(input.open()?, common.encoding, budget)?, budget);
+    let blocks = Blocks::new(&input.open()?, common.encoding, budget)?;
     let (dialect, layout) = detect(blocks, given, if format == Format::Tsv { b'\t' } else { b',' }, opening)?;
     common.conventions.decimal_mark = decimal_mark.or((dialect.delimiter == b',').then_some(b'.'));
     common.conventions.doubt_points = dialect.delimiter == b';';

@@ -2,8 +2,9 @@
 
 use tuff_types::{Column, DataType, Error, Field, Result, text};
 
-use crate::options::{self, Format, Options};
-use crate::writer::Style;
+use crate::options::{self, Options};
+use crate::spec::Format;
+use crate::text::output::Style;
 
 pub struct CsvStyle {
     fields: Vec<Field>,

@@ -13,16 +13,15 @@ use tuff_types::{Error, ErrorKind, Result};
 use self::parse::Parser;
 pub use self::write::JsonStyle;
 use crate::input::Input;
+use crate::names::distinct_names;
 use crate::open::Opening;
 use crate::options::Options;
 use crate::text::blocks::{Block, Blocks, Fault, Parsed};
 use crate::text::cell::{Cell, Kind};
 use crate::text::guess::{Conventions, Guess, is_special_float};
 use crate::text::marks::Marks;
-use crate::text::stream::TextStream;
 use crate::text::survey::{Observer, TextOptions};
 use crate::text::{MOST_COLUMNS, Syntax, TextFile, shown};
-use crate::writer::distinct_names;
 
 /// The column of a record that is not an object.
 const BARE_VALUE: &[u8] = b"value";
@@ -35,7 +34,7 @@ pub fn open(input: Input, opening: &Opening) -> Result<TextFile> {
     common.conventions.decimal_mark = Some(b'.');
 
     let budget = &opening.means.budget;
-    let head = Blocks::new(TextStream::new(input.open()?, common.encoding, budget)?, budget).peek(16 << 10)?;
+    let head = Blocks::new(&input.open()?, common.encoding, budget)?.peek(16 << 10)?;
     let mut parser = Parser { text: &head.text, at: 0 };
     // Lines that are each an array look like one array, up to the end of the first.
     let more_follows = parser.value(0).is_ok() && parser.peek() == Some(b'[');

@@ -2,8 +2,9 @@
 
 use tuff_types::{Column, DataType, Field, Result, text};
 
-use crate::options::{Format, Options};
-use crate::writer::Style;
+use crate::options::Options;
+use crate::spec::Format;
+use crate::text::output::Style;
 
 pub struct JsonStyle {
     /// For each column, all that comes between its value and the one before.

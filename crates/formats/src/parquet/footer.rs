@@ -9,8 +9,9 @@ use std::ops::Range;
 use tuff_buffer::Budget;
 use tuff_types::{DataType, Error, ErrorKind, Result, Value};
 
+use super::cursor::Cursor;
 use super::schema::{Element, Leaf, Schema, Stored, Unit};
-use super::thrift::{Cursor, Item};
+use super::thrift::Item;
 use super::window::Window;
 use super::{damaged, plain};
 use crate::file::{Bounds, Summary};

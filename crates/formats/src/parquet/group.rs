@@ -1,7 +1,7 @@
 //! Reads the columns of a row group side by side.
 //!
 //! The writer chose the size of the pages, and a page of each column is needed at once. If those do not fit the
-//! reader's memory, the hungriest columns are staged first (see `staged`), so that only a single page can be too large.
+//! reader's memory, the hungriest columns are staged first (see `staged`), each alone.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -9,9 +9,10 @@ use std::sync::Arc;
 use tuff_buffer::Scratch;
 use tuff_types::{Column, PAGE_SIZE, Physical, Result};
 
-use super::column::{ColumnReader, Survey};
+use super::column::ColumnReader;
 use super::footer::Chunk;
 use super::staged::Staged;
+use super::survey::{Survey, need};
 use crate::file::{Bounds, Piece, Reading};
 use crate::input::OpenFile;
 
@@ -33,12 +34,6 @@ pub struct Group {
 enum Feed {
     Direct(Box<ColumnReader>),
     Staged(Staged),
-}
-
-/// The memory that reading all these columns directly takes.
-pub fn need(surveys: &[Survey]) -> usize {
-    let passing = surveys.iter().map(|survey| survey.passing).max().unwrap_or(0);
-    surveys.iter().map(|survey| survey.held).sum::<usize>() + passing
 }
 
 impl Group {

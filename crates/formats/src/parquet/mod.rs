@@ -4,6 +4,7 @@
 //! column that it is given. Ours takes each page from the pool, and decodes only what the filters have left.
 
 mod column;
+mod cursor;
 mod footer;
 mod group;
 mod inflate;
@@ -16,6 +17,7 @@ mod runs;
 mod schema;
 mod slice;
 mod staged;
+mod survey;
 mod thrift;
 mod window;
 mod write;
@@ -25,10 +27,10 @@ use std::sync::Arc;
 use tuff_buffer::Budget;
 use tuff_types::{Error, ErrorKind, Result};
 
-use self::column::Survey;
 use self::footer::Footer;
 pub use self::footer::MAGIC;
 use self::group::Group;
+use self::survey::Survey;
 pub use self::write::ParquetEncoder;
 use crate::file::{Census, DataFile, Demand, FileColumn, Piece, Pieces, Reading, Summary};
 use crate::input::Input;
@@ -109,7 +111,7 @@ impl DataFile for ParquetFile {
         let chunks = self.footer.chunks(&file, group, columns, budget)?;
         let surveys = chunks.iter().map(|chunk| Survey::new(&file, chunk, budget)).collect::<Result<Vec<_>>>()?;
         let pieces = self.footer.groups.iter().map(|group| (group.rows / LEAST_PART).max(1) as usize).sum();
-        Ok(Demand { pieces, bytes_per_reader: group::need(&surveys) })
+        Ok(Demand { pieces, bytes_per_reader: survey::need(&surveys) })
     }
 
     fn pieces(self: Arc<Self>, reading: Reading) -> Result<Pieces> {

@@ -1,4 +1,4 @@
-//! The pages of a column chunk: their headers, and their bodies decompressed into the pool.
+//! The pages of a column chunk: their headers, and their bodies decompressed into the pool or a temporary file.
 //!
 //! A header is read apart from its body, so a page that no row is wanted from costs one small read.
 
@@ -7,8 +7,9 @@ use std::io::{BufReader, Read};
 use tuff_buffer::{Budget, Frame, Scratch};
 use tuff_types::{Error, Result};
 
+use super::cursor::Cursor;
 use super::footer::Chunk;
-use super::thrift::{Cursor, Item};
+use super::thrift::Item;
 use super::{damaged, inflate};
 use crate::file::Means;
 use crate::input::OpenFile;

@@ -6,10 +6,10 @@ use tuff_types::arrow::check_bounds;
 use tuff_types::{Buffer, Column, DataType, Error, ErrorKind, Interval, Native, Physical, Result, ScalarBuffer};
 use tuff_types::{Strings, Value};
 
+use super::cursor::Cursor;
 use super::damaged;
 use super::footer::Chunk;
 use super::schema::{Leaf, Stored, Unit};
-use super::thrift::Cursor;
 
 /// The values of one page, and how far they have been read.
 pub struct Plain {

@@ -3,11 +3,11 @@
 use tuff_buffer::{Budget, Frame};
 use tuff_types::{Buffer, Error, Result};
 
+use super::cursor::Cursor;
 use super::damaged;
 use super::page::{PAGE, encoding};
 use super::runs::bits_at;
 use super::schema::Stored;
-use super::thrift::Cursor;
 use crate::input::share;
 
 /// `most` is the number of rows in the page, which bounds whatever its body claims.

@@ -3,8 +3,8 @@
 use arrow_buffer::BooleanBufferBuilder;
 use tuff_types::{Buffer, NullBuffer, Result};
 
+use super::cursor::Cursor;
 use super::damaged;
-use super::thrift::Cursor;
 
 pub struct Runs {
     bytes: Buffer,

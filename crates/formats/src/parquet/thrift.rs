@@ -1,79 +1,11 @@
-//! Thrift's compact protocol, in which Parquet writes its footer and page headers, and the byte cursor under it.
+//! Thrift's compact protocol, in which Parquet writes its footer and page headers.
 //!
 //! Nothing is allocated on the file's say-so: lists are visited an element at a time, and strings are borrowed.
 
 use tuff_types::Result;
 
+use super::cursor::Cursor;
 use super::damaged;
-
-/// A position in bytes that cannot be trusted.
-#[derive(Clone)]
-pub struct Cursor<'a> {
-    bytes: &'a [u8],
-    at: usize,
-}
-
-impl<'a> Cursor<'a> {
-    pub fn new(bytes: &'a [u8]) -> Self {
-        Cursor { bytes, at: 0 }
-    }
-
-    pub fn position(&self) -> usize {
-        self.at
-    }
-
-    pub fn rest(&self) -> &'a [u8] {
-        &self.bytes[self.at..]
-    }
-
-    #[inline]
-    pub fn take(&mut self, len: usize) -> Result<&'a [u8]> {
-        let taken = self.rest().get(..len).ok_or_else(|| damaged("the data ends early"))?;
-        self.at += len;
-        Ok(taken)
-    }
-
-    #[inline]
-    pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
-        Ok(self.take(N)?.try_into().expect("N bytes"))
-    }
-
-    #[inline]
-    pub fn byte(&mut self) -> Result<u8> {
-        Ok(self.take(1)?[0])
-    }
-
-    #[inline]
-    pub fn varint(&mut self) -> Result<u64> {
-        let mut value = 0;
-        for shift in (0..64).step_by(7) {
-            let byte = self.byte()?;
-            value |= u64::from(byte & 0x7f) << shift;
-            if byte < 0x80 {
-                return Ok(value);
-            }
-        }
-        Err(damaged("a number is too long"))
-    }
-
-    #[inline]
-    pub fn zigzag(&mut self) -> Result<i64> {
-        let value = self.varint()?;
-        Ok((value >> 1) as i64 ^ -((value & 1) as i64))
-    }
-
-    /// The number and kind of the field that follows field `id` of a structure, unless the structure ends.
-    #[inline]
-    pub fn field(&mut self, id: i16) -> Result<Option<(i16, u8)>> {
-        let head = self.byte()?;
-        let id = match head >> 4 {
-            _ if head == 0 => return Ok(None),
-            0 => self.zigzag()? as i16,
-            step => id.wrapping_add(step.into()),
-        };
-        Ok(Some((id, head & 15)))
-    }
-}
 
 const TRUE: u8 = 1;
 const FALSE: u8 = 2;
@@ -90,6 +22,20 @@ const UUID: u8 = 13;
 
 /// Far deeper than Parquet's structures go, and shallow enough for any stack.
 const DEEPEST: usize = 32;
+
+impl Cursor<'_> {
+    /// The number and kind of the field that follows field `id` of a structure, unless the structure ends.
+    #[inline]
+    pub fn field(&mut self, id: i16) -> Result<Option<(i16, u8)>> {
+        let head = self.byte()?;
+        let id = match head >> 4 {
+            _ if head == 0 => return Ok(None),
+            0 => self.zigzag()? as i16,
+            step => id.wrapping_add(step.into()),
+        };
+        Ok(Some((id, head & 15)))
+    }
+}
 
 /// The next value in a cursor. Exactly one of its methods must consume it.
 pub struct Item<'c, 'a> {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use tuff_buffer::Budget;
 use tuff_types::{Buffer, Result};
 
-use super::thrift::Cursor;
+use super::cursor::Cursor;
 use crate::input::{OpenFile, share};
 
 const LEAST: usize = 256 << 10;

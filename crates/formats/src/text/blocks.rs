@@ -3,13 +3,15 @@
 //! Cutting is done in order, by one worker at a time, and so is never a guess: it knows whether a line break is inside
 //! quotes. It looks only at quotes and line breaks, and is several times as fast as parsing.
 
+use encoding_rs::Encoding;
 use tuff_buffer::Budget;
 use tuff_types::{Buffer, Error, ErrorKind, Result};
 
 use super::Syntax;
 use super::cell::Cell;
-use super::stream::{TextStream, misencoded};
-use crate::input::share;
+use super::charset::misencoded;
+use super::stream::TextStream;
+use crate::input::{OpenFile, share};
 
 pub struct Block {
     pub text: Buffer,
@@ -77,9 +79,9 @@ pub struct Blocks {
 }
 
 impl Blocks {
-    pub fn new(stream: TextStream, budget: &Budget) -> Blocks {
-        let (budget, rest) = (budget.clone(), Buffer::default());
-        Blocks { stream, budget, rest, line: 1, stream_ended: false, finished: false }
+    pub fn new(file: &OpenFile, encoding: Option<&'static Encoding>, budget: &Budget) -> Result<Blocks> {
+        let (stream, rest) = (TextStream::new(file, encoding, budget)?, Buffer::default());
+        Ok(Blocks { stream, budget: budget.clone(), rest, line: 1, stream_ended: false, finished: false })
     }
 
     pub fn stream(&self) -> &TextStream {

@@ -199,8 +199,7 @@ impl Guess {
             spelling.order = file.order.filter(|_| in_doubt).or(Some(ORDERS[possible]));
             spelling.order_is_open = in_doubt && file.order.is_none();
             if spelling.order_is_open && order_matters {
-                let hint = "Add the option date_order => 'dmy' or date_order => 'mdy'.";
-                column.refusal = Some(doubt("whether the day or the month comes first", hint));
+                column.refusal = Some(doubt("whether the day or the month comes first", Order::HINT));
             }
             column.data_type = match self.clocks {
                 [_, false, false] => DataType::Date,

@@ -1,4 +1,4 @@
-//! What CSV and JSON share: all but their syntax.
+//! What CSV and JSON share: all but their syntax. `output` writes, and the rest reads:
 //!
 //! ```text
 //! file -> stream -> blocks -> cells -> columns
@@ -11,9 +11,11 @@
 
 pub mod blocks;
 pub mod cell;
+mod charset;
 mod convert;
 pub mod guess;
 pub mod marks;
+pub mod output;
 mod spelling;
 pub mod stream;
 pub mod survey;
@@ -28,7 +30,6 @@ use self::blocks::{Block, Blocks, Fault, Parsed};
 use self::cell::{Cell, Kind};
 use self::convert::Converter;
 use self::spelling::{Order, Spelling};
-use self::stream::TextStream;
 use self::survey::Findings;
 use crate::file::{DataFile, Demand, FileColumn, Piece, Pieces, Reading, Summary};
 use crate::input::Input;
@@ -125,7 +126,7 @@ impl DataFile for TextFile {
 
     fn pieces(self: Arc<Self>, reading: Reading) -> Result<Pieces> {
         let budget = &reading.means.budget;
-        let mut blocks = Blocks::new(TextStream::new(self.input.open()?, self.encoding, budget)?, budget);
+        let mut blocks = Blocks::new(&self.input.open()?, self.encoding, budget)?;
         blocks.skip(self.start)?;
         let share = budget.share().0 / reading.readers / BLOCKS_PER_READER;
         let size = share.min(reading.means.size.bytes * 2).clamp(BLOCK_SIZES.0, BLOCK_SIZES.1);
@@ -194,7 +195,7 @@ impl Piece for Records {
             let (value, name) = (shown(cell.of(&self.block.text)), &column.name);
             let fault = if spelling.order_is_open && Order::matters_for(cell.of(&self.block.text).trim_ascii()) {
                 Fault::new(cell.start(), format!("{value} in column \"{name}\" may have the day or the month first"))
-                    .hint("Add the option date_order => 'dmy' or date_order => 'mdy'.")
+                    .hint(Order::HINT)
             } else if guessed {
                 Fault::new(
                     cell.start(),

@@ -129,6 +129,8 @@ impl Clock {
 }
 
 impl Order {
+    pub const HINT: &str = "Add the option date_order => 'dmy' or date_order => 'mdy'.";
+
     /// Whether a date starts with a day and a month that could not be swapped.
     pub fn matters_for(text: &[u8]) -> bool {
         let Some((Part::Number(first, 1 | 2), rest)) = Part::split(text) else { return false };

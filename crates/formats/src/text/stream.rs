@@ -8,12 +8,12 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8};
 use tuff_buffer::{Budget, Grant};
 use tuff_types::{Error, ErrorKind, Result};
 
-use crate::input::OpenFile;
+use super::charset::{bare_utf16, has_utf8, judge, misencoded};
+use crate::input::{OpenFile, RangeReader};
 
 /// How much is decoded, or judged, at once.
 const WINDOW: usize = 32 << 10;
@@ -39,28 +39,22 @@ enum State {
     },
 }
 
-struct FileReader {
-    file: OpenFile,
-    position: Arc<AtomicU64>,
-}
+/// Tells how far it has read, from within a decompressor too.
+struct Counted(RangeReader, Arc<AtomicU64>);
 
-impl Read for FileReader {
+impl Read for Counted {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let position = self.position.load(Relaxed);
-        let len = (self.file.len() - position).min(out.len() as u64);
-        self.file.read(position, &mut out[..len as usize]).map_err(io::Error::other)?;
-        self.position.store(position + len, Relaxed);
-        Ok(len as usize)
+        self.0.read(out).inspect(|&len| _ = self.1.fetch_add(len as u64, Relaxed))
     }
 }
 
 impl TextStream {
     /// A byte-order mark overrules `encoding`.
-    pub fn new(file: OpenFile, encoding: Option<&'static Encoding>, budget: &Budget) -> Result<TextStream> {
+    pub fn new(file: &OpenFile, encoding: Option<&'static Encoding>, budget: &Budget) -> Result<TextStream> {
         let mut head = vec![0; file.len().min(18) as usize];
         file.read(0, &mut head)?;
         let position = Arc::new(AtomicU64::new(0));
-        let reader = FileReader { file, position: position.clone() };
+        let reader = Counted(file.reader(0..file.len()), position.clone());
         let (bytes, memory): (Box<dyn Read + Send>, _) = match head[..] {
             [0x1f, 0x8b, ..] => (Box::new(flate2::bufread::MultiGzDecoder::new(BufReader::new(reader))), 64 << 10),
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
@@ -155,11 +149,6 @@ impl TextStream {
     }
 }
 
-pub fn misencoded(message: String) -> Error {
-    Error::new(ErrorKind::Format, message)
-        .hint("Save it as UTF-8, or name its encoding, as in encoding => 'windows-1252'.")
-}
-
 fn undecodable(error: io::Error) -> Error {
     error.downcast().unwrap_or_else(|error| {
         Error::new(ErrorKind::Format, "its compressed data is damaged or cut short").cause(error.to_string())
@@ -198,53 +187,4 @@ fn refuse_other_formats(head: &[u8]) -> Result<()> {
         _ => return Ok(()),
     };
     Err(Error::new(ErrorKind::Format, format!("it is {what}")).hint(hint))
-}
-
-/// UTF-16 without a mark shows by the zero in every other byte of its ASCII.
-fn bare_utf16(head: &[u8]) -> Option<&'static Encoding> {
-    let zeros = |half: usize| head.iter().skip(half).step_by(2).filter(|&&byte| byte == 0).count();
-    let shows = |half: usize| zeros(half) > head.len() / 8 && zeros(1 - half) <= zeros(half) / 8;
-    [(1, UTF_16LE), (0, UTF_16BE)].into_iter().find(|&(half, _)| shows(half)).map(|(_, encoding)| encoding)
-}
-
-fn has_utf8(bytes: &[u8]) -> bool {
-    bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii())
-}
-
-/// Whether a byte is one of Windows-1252's signs for money, units or amounts, in the place that it has beside a number.
-fn is_western_sign(text: &[u8], at: usize) -> bool {
-    let byte = |at: usize| text.get(at).copied().unwrap_or(b' ');
-    let (before, after) = (byte(at.wrapping_sub(1)), byte(at + 1));
-    let is_apart = |byte: u8| byte.is_ascii() && !byte.is_ascii_alphabetic();
-    match text[at] {
-        // € £ ¥ ± ¼ ½ ¾
-        0x80 | 0xa3 | 0xa5 | 0xb1 | 0xbc..=0xbe => is_apart(before) && is_apart(after),
-        // ° µ
-        0xb0 | 0xb5 => {
-            after.is_ascii()
-                && (before.is_ascii_digit() || (before == b' ' && byte(at.wrapping_sub(2)).is_ascii_digit()))
-        }
-        // ² ³
-        0xb2 | 0xb3 => before == b'm' && is_apart(after),
-        _ => false,
-    }
-}
-
-/// Any byte is valid Windows-1252, so that is assumed only where the text reads as a language that uses it.
-fn judge(window: &[u8]) -> Result<&'static Encoding> {
-    if has_utf8(window) {
-        return Ok(UTF_8);
-    }
-    // The detector knows letters, and would take `£5` for Polish.
-    let words: Vec<u8> =
-        (0..window.len()).map(|at| if is_western_sign(window, at) { b' ' } else { window[at] }).collect();
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(&words, false);
-    let likeliest = detector.guess(None, Utf8Detection::Deny);
-    if likeliest.decode_without_bom_handling(&words).0 == WINDOWS_1252.decode_without_bom_handling(&words).0 {
-        return Ok(WINDOWS_1252);
-    }
-    let name = likeliest.name();
-    Err(Error::new(ErrorKind::Format, format!("it is not UTF-8, and its encoding is in doubt: it may be {name}"))
-        .hint(format!("Name the encoding, as in encoding => '{name}' or encoding => 'windows-1252'.")))
 }

@@ -9,7 +9,6 @@ use tuff_types::{DataType, Error, Field, Result};
 use super::blocks::{Block, Blocks, Parsed};
 use super::guess::{self, Conventions, Guess};
 use super::spelling::{Numbers, Order};
-use super::stream::TextStream;
 use super::{Syntax, TextColumn};
 use crate::file::Means;
 use crate::input::{Input, share};
@@ -159,7 +158,7 @@ impl Sample<'_> {
         observer: &mut dyn Observer,
     ) -> Result<Extent> {
         let (file, budget) = (self.input.open()?, &self.means.budget);
-        let mut blocks = Blocks::new(TextStream::new(file.clone(), encoding, budget)?, budget);
+        let mut blocks = Blocks::new(&file, encoding, budget)?;
         blocks.skip(self.start)?;
         let whole = (4 * WHOLE / self.files).min(WHOLE);
         let spreads = file.len() > whole && blocks.stream().is_seekable() && self.syntax.has_lines();
