@@ -245,10 +245,10 @@ pub fn check_bounds(column: &Column, data_type: DataType, min: Option<i128>, max
     let (least, greatest) = match data_type {
         DataType::Decimal { precision, .. } => (1 - 10i128.pow(precision.into()), 10i128.pow(precision.into()) - 1),
         DataType::SmallInt => (i16::MIN.into(), i16::MAX.into()),
-        DataType::Time => (0, Interval::MICROS_PER_DAY.into()),
+        DataType::Time => (0, calendar::MICROS_PER_DAY.into()),
         DataType::Date => (calendar::FIRST_DATE.into(), calendar::LAST_DATE.into()),
         DataType::Timestamp | DataType::TimestampTz => {
-            (i128::from(calendar::FIRST_DATE) * i128::from(Interval::MICROS_PER_DAY), i128::MAX)
+            (i128::from(calendar::FIRST_DATE) * i128::from(calendar::MICROS_PER_DAY), i128::MAX)
         }
         _ if min.is_none() && max.is_none() => return Ok(()),
         _ => (i128::MIN, i128::MAX),

@@ -1,4 +1,4 @@
-//! The proleptic Gregorian calendar, and arithmetic on dates, timestamps and intervals.
+//! The proleptic Gregorian calendar, and arithmetic on dates and timestamps.
 //!
 //! Years are astronomical: year 0 is 1 BC. A function gives `None` for a result that is out of range.
 
@@ -7,7 +7,7 @@ use crate::Interval;
 pub const MICROS_PER_SECOND: i64 = 1_000_000;
 pub const MICROS_PER_MINUTE: i64 = 60 * MICROS_PER_SECOND;
 pub const MICROS_PER_HOUR: i64 = 60 * MICROS_PER_MINUTE;
-pub const MICROS_PER_DAY: i64 = Interval::MICROS_PER_DAY;
+pub const MICROS_PER_DAY: i64 = 24 * MICROS_PER_HOUR;
 
 /// 4714-11-24 BC, the first Julian day, and 5874897-12-31: PostgreSQL's range.
 pub const FIRST_DATE: i32 = -2_440_588;
@@ -118,7 +118,7 @@ pub fn split(timestamp: i64) -> (i32, i64) {
 }
 
 /// Ends on the last day of the month if that month is too short.
-pub fn add_months(days: i32, months: i32) -> Option<i32> {
+fn add_months(days: i32, months: i32) -> Option<i32> {
     let Civil { year, month, day } = Civil::from_days(days);
     let total = year as i64 * 12 + month as i64 - 1 + months as i64;
     let (year, month) = (total.div_euclid(12) as i32, total.rem_euclid(12) as u32 + 1);
@@ -131,40 +131,6 @@ pub fn add_interval(start: i64, interval: Interval) -> Option<i64> {
     let (days, time) = split(start);
     let days = if interval.months == 0 { days } else { add_months(days, interval.months)? };
     timestamp(days as i64 + interval.days as i64, time.checked_add(interval.micros)?)
-}
-
-impl Interval {
-    pub fn from_micros(micros: i64) -> Interval {
-        Interval { months: 0, days: 0, micros }
-    }
-
-    pub fn checked_add(self, other: Interval) -> Option<Interval> {
-        Some(Interval {
-            months: self.months.checked_add(other.months)?,
-            days: self.days.checked_add(other.days)?,
-            micros: self.micros.checked_add(other.micros)?,
-        })
-    }
-
-    pub fn checked_neg(self) -> Option<Interval> {
-        Some(Interval {
-            months: self.months.checked_neg()?,
-            days: self.days.checked_neg()?,
-            micros: self.micros.checked_neg()?,
-        })
-    }
-
-    /// Multiplies or divides each field with `scale`. Parts of a month become days, and parts of a day become time.
-    pub fn scaled(self, scale: impl Fn(f64) -> f64) -> Option<Interval> {
-        let to_millionths = |value: f64| (value * 1e6).round_ties_even() / 1e6;
-        let (months, days) = (scale(self.months.into()), scale(self.days.into()));
-        let month_days = to_millionths(months.fract() * 30.0);
-        let seconds = to_millionths((days.fract() + month_days.fract()) * 86_400.0);
-        let days = days.trunc() + month_days.trunc() + (seconds / 86_400.0).trunc();
-        let micros = (scale(self.micros as f64) + seconds % 86_400.0 * 1e6).round_ties_even();
-        let in_range = months.abs() < 2f64.powi(31) && days.abs() < 2f64.powi(31) && micros.abs() < 2f64.powi(63);
-        in_range.then_some(Interval { months: months as i32, days: days as i32, micros: micros as i64 })
-    }
 }
 
 #[cfg(test)]

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use tuff_types::arrow::check_bounds;
+use tuff_types::calendar::MICROS_PER_DAY;
 use tuff_types::{Buffer, Column, DataType, Error, ErrorKind, Interval, Native, Physical, Result, ScalarBuffer};
 use tuff_types::{Strings, Value};
 
@@ -117,7 +118,7 @@ fn numbers(leaf: &Leaf, bytes: Buffer) -> Result<Column> {
         (Stored::Int96, ..) => try_map(&bytes, |bytes: [u8; 12]| {
             let nanos = i64::from_le_bytes(*bytes.first_chunk()?);
             let day = i64::from(int(&bytes[8..])) - JULIAN_DAY_OF_1970;
-            day.checked_mul(Interval::MICROS_PER_DAY)?.checked_add(nanos.div_euclid(1000))
+            day.checked_mul(MICROS_PER_DAY)?.checked_add(nanos.div_euclid(1000))
         })?,
         (Stored::Float, ..) => map(&bytes, |bytes| f64::from(f32::from_le_bytes(bytes))),
         (Stored::Double, ..) => same(bytes, f64::from_le_bytes),

@@ -1,6 +1,7 @@
 //! Seeded values of every type, and seeded damage.
 
 use fastrand::Rng;
+use tuff_types::calendar::MICROS_PER_DAY;
 use tuff_types::{DataType, Field, Interval, Value};
 
 use crate::Rows;
@@ -55,7 +56,7 @@ pub fn value(random: &mut Rng, data_type: DataType) -> Value {
         DataType::Text => Value::text(&text(random)),
         DataType::Bytea => Value::Bytes((0..random.usize(..20)).map(|_| random.u8(..)).collect()),
         DataType::Date => within(random, 1_000_000),
-        DataType::Time => Value::Int(random.i64(0..Interval::MICROS_PER_DAY).into()),
+        DataType::Time => Value::Int(random.i64(0..MICROS_PER_DAY).into()),
         DataType::Timestamp | DataType::TimestampTz => within(random, 1 << 56),
         DataType::Interval => {
             let micros = random.i64(0..1 << 30) * 1000;
