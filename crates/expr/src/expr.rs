@@ -177,12 +177,6 @@ impl Expr {
         self
     }
 
-    /// Replaces each column for which `definition` gives an expression.
-    pub fn substitute(mut self, mut definition: impl FnMut(ColumnId) -> Option<Expr>) -> Expr {
-        self.replace(&mut |expr| definition(expr.as_column()?));
-        self
-    }
-
     /// Replaces parameters by their values, which must have the types that the parameters were given.
     pub fn bind_parameters(mut self, values: &[Value]) -> Expr {
         self.replace(&mut |expr| match expr.op {

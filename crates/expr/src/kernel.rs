@@ -12,7 +12,7 @@ use crate::vector::{narrowed, nulls_from, valid_mask};
 use crate::{CastMode, Expr, Op};
 
 /// The longest text or bytea that a function makes.
-pub const MAX_VALUE_SIZE: Bytes = Bytes(64 << 20);
+const MAX_VALUE_SIZE: Bytes = Bytes(64 << 20);
 
 #[inline]
 pub(crate) fn check_size(bytes: usize) -> Result<()> {

@@ -30,7 +30,6 @@ pub use coerce::{common_type, common_type_of};
 pub use compare::compare;
 pub use expr::{ColumnId, CompareOp, Expr, Op, SortKey};
 pub use function::{Function, function_names};
-pub use kernel::MAX_VALUE_SIZE;
 pub use projection::Projection;
 pub use set::ValueSet;
 pub use window::{FrameBound, FrameExclusion, FrameUnits, WindowCall, WindowFrame, WindowFunction};

@@ -9,12 +9,6 @@ use ahash::AHashMap;
 use tuff_types::{Column, Data, DataType, Native, Physical, Strings, Value};
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct TableStats {
-    pub rows: u64,
-    pub columns: Vec<ColumnStats>,
-}
-
-#[derive(Clone, Debug, Default, PartialEq)]
 pub struct ColumnStats {
     /// The share of rows that are NULL.
     pub nulls: f64,

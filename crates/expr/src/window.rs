@@ -94,7 +94,7 @@ impl WindowFunction {
     }
 
     /// The others see the whole partition, whatever the frame.
-    pub fn uses_frame(self) -> bool {
+    fn uses_frame(self) -> bool {
         matches!(self, Self::FirstValue | Self::LastValue | Self::NthValue | Self::Aggregate(_))
     }
 }

@@ -98,7 +98,7 @@ impl Splitter {
     }
 
     /// Whether the text so far ends outside any statement, command or comment.
-    pub fn is_between_pieces(&self) -> bool {
+    fn is_between_pieces(&self) -> bool {
         self.current.is_none() && self.undecided.is_empty() && !self.lexer.is_open()
     }
 

@@ -58,7 +58,7 @@ pub(crate) fn tokenize(text: &str, origin: Position) -> Result<Vec<TokenWithSpan
     Ok(tokens)
 }
 
-pub(crate) fn uncapitalized(message: &str) -> String {
+fn uncapitalized(message: &str) -> String {
     let mut message = message.to_owned();
     message.get_mut(..1).map(str::make_ascii_lowercase);
     message

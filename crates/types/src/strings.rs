@@ -163,7 +163,7 @@ impl StringsBuilder {
 
     /// Pushes `from[row]`, without looking into a short value.
     #[inline]
-    pub fn push_from(&mut self, from: &Strings, row: usize) {
+    pub(crate) fn push_from(&mut self, from: &Strings, row: usize) {
         let view = from.views[row];
         if view as u32 as usize <= Strings::INLINE { self.views.push(view) } else { self.push(from.get(row)) }
     }

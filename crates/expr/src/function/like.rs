@@ -12,8 +12,8 @@ use crate::Expr;
 use crate::kernel::{Arg, Call, Latest};
 
 pub(super) const OVERLOADS: &[Overload] = &[
-    function("like ~~", &[Text, Text, Text], Boolean, like).optional(1).fallible_if(can_fail),
-    function("ilike ~~*", &[Text, Text, Text], Boolean, |call| by_row(call, true)).optional(1).fallible_if(can_fail),
+    function("like", &[Text, Text, Text], Boolean, like).optional(1).fallible_if(can_fail),
+    function("ilike", &[Text, Text, Text], Boolean, |call| by_row(call, true)).optional(1).fallible_if(can_fail),
 ];
 
 /// Stands for `_` in a segment. It is no byte of any UTF-8 text.

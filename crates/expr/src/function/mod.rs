@@ -168,7 +168,7 @@ impl Function {
         self.0.names.split_once(' ').map_or(self.0.names, |(name, _)| name)
     }
 
-    pub fn is_operator(&self) -> bool {
+    pub(crate) fn is_operator(&self) -> bool {
         is_operator(self.name())
     }
 

@@ -14,9 +14,9 @@ use crate::kernel::{Arg, Call, Row};
 use crate::vector::{integers, magnitude_bits, map, narrowed};
 
 pub(super) const OVERLOADS: &[Overload] = &[
-    function("abs @", &[EXACT], ANY, absolute).fallible_if(|args| args[0].data_type.is_integer()),
-    function("abs @", &[Double], ANY, |call| float(call, f64::abs)),
-    function("abs @", &[Real], ANY, |call| float(call, f64::abs)),
+    function("abs", &[EXACT], ANY, absolute).fallible_if(|args| args[0].data_type.is_integer()),
+    function("abs", &[Double], ANY, |call| float(call, f64::abs)),
+    function("abs", &[Real], ANY, |call| float(call, f64::abs)),
     function("sign", &[EXACT], DataType::decimal(1, 0), |call| call.map(|int: i128| Ok(int.signum()))),
     function("sign", &[Double], Double, |call| float(call, |x| if x == 0.0 || x.is_nan() { 0.0 } else { x.signum() })),
     function("round", &[EXACT, BigInt], ANY, |call| round(call, half_away, decimal::divide))
@@ -48,9 +48,9 @@ pub(super) const OVERLOADS: &[Overload] = &[
     function("scale", &[EXACT], Integer, |call| call.map(|Row(_)| Ok(i32::from(scale_of(call.arg_type(0)))))),
     function("factorial", &[BigInt], DataType::decimal(DataType::MAX_PRECISION, 0), factorial).fallible(),
     function("width_bucket", &[Double, Double, Double, Integer], Integer, |call| call.map(width_bucket)).fallible(),
-    function("sqrt |/", &[Double], Double, square_root).fallible(),
+    function("sqrt", &[Double], Double, square_root).fallible(),
     function("_fraction", &[Double], Double, fraction).fallible(),
-    function("cbrt ||/", &[Double], Double, |call| float(call, f64::cbrt)),
+    function("cbrt", &[Double], Double, |call| float(call, f64::cbrt)),
     function("power pow ^", &[Double, Double], Double, |call| call.map(|(base, exponent)| power(base, exponent)))
         .fallible(),
     function("exp", &[Double], Double, |call| call.map(|x: f64| in_range(x.exp(), x.is_finite()))).fallible(),

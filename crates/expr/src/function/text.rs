@@ -47,7 +47,7 @@ pub(super) const OVERLOADS: &[Overload] = &[
     function("position", &[Bytea, Bytea], Integer, |call| {
         call.map(|(part, bytes): (&[u8], &[u8])| Ok(memmem::find(bytes, part).map_or(0, |at| at + 1)))
     }),
-    function("starts_with ^@", &[Text, Text], Boolean, |call| {
+    function("starts_with", &[Text, Text], Boolean, |call| {
         call.map(|(text, start): (&str, &str)| Ok(text.starts_with(start)))
     }),
     function("ends_with", &[Text, Text], Boolean, |call| call.map(|(text, end): (&str, &str)| Ok(text.ends_with(end)))),

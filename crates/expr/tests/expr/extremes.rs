@@ -74,8 +74,11 @@ fn check(random: &mut Rng, types: &[(DataType, &str)], make: impl Fn(Vec<Expr>) 
                 about()
             );
         }
-        let constant =
-            expr.clone().substitute(|id| Some(Expr::literal(inputs[id.index()][row].clone(), types[id.index()].0)));
+        let mut constant = expr.clone();
+        constant.replace(&mut |node| {
+            let input = node.as_column()?.index();
+            Some(Expr::literal(inputs[input][row].clone(), types[input].0))
+        });
         let folded = constant.fold().eval_constant().unwrap();
         assert_eq!(folded.display(expr.data_type), result.display(expr.data_type), "{}", about());
     }

@@ -90,13 +90,6 @@ impl Plan {
         self
     }
 
-    pub fn try_map_children<E>(mut self, mut f: impl FnMut(Plan) -> Result<Plan, E>) -> Result<Plan, E> {
-        for child in self.children_mut() {
-            *child = f(mem::take(child))?;
-        }
-        Ok(self)
-    }
-
     /// Every node, each before its inputs.
     pub fn nodes(&self) -> impl Iterator<Item = &Plan> {
         let mut pending = vec![self];

@@ -25,7 +25,7 @@ pub fn parse_time(text: &[u8]) -> Option<i64> {
 
 /// Ignores a zone.
 #[inline]
-pub fn parse_timestamp(text: &[u8]) -> Option<i64> {
+pub(super) fn parse_timestamp(text: &[u8]) -> Option<i64> {
     Some(local_and_zone(text)?.0)
 }
 
@@ -54,7 +54,7 @@ pub(super) fn has_fields(text: &[u8]) -> bool {
 }
 
 /// Microseconds east of UTC, from `+5`, `-0530`, `+05:30` or `+05:30:15`.
-pub fn parse_offset(text: &[u8]) -> Option<i64> {
+pub(crate) fn parse_offset(text: &[u8]) -> Option<i64> {
     let (sign, rest) = match text {
         [b'+', rest @ ..] => (1, rest),
         [b'-', rest @ ..] => (-1, rest),

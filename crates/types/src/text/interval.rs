@@ -68,7 +68,7 @@ fn number(text: &str) -> Option<(i64, f64, &str)> {
     Some((sign * whole, sign as f64 * fraction, rest))
 }
 
-pub fn parse_interval(text: &[u8]) -> Option<Interval> {
+pub(super) fn parse_interval(text: &[u8]) -> Option<Interval> {
     let text = str::from_utf8(text.trim_ascii()).ok()?.to_ascii_lowercase();
     if let Some(fields) = text.strip_prefix('p') {
         return iso(fields);

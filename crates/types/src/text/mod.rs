@@ -1,7 +1,7 @@
 //! Values to and from text, in PostgreSQL's spellings.
 //!
-//! The `parse_*` functions ignore surrounding white space, allocate nothing for the usual spellings, and give `None`
-//! for what they cannot read; [`parse_error`] then says why.
+//! [`parse_value`] reads any type. The readers of single types are for loops over rows: they give `None` for what they
+//! cannot read, and [`parse_error`] then says why. White space around all but text and bytea is ignored.
 
 mod array;
 mod datetime;
@@ -11,13 +11,10 @@ mod number;
 mod tests;
 mod write;
 
-pub use datetime::{parse_date, parse_offset, parse_time, parse_timestamp, parse_timestamptz};
-pub use interval::parse_interval;
+pub(crate) use datetime::parse_offset;
+pub use datetime::{parse_date, parse_time, parse_timestamptz};
 pub use number::{decimal_type_of, parse_decimal, parse_float, parse_int, parse_number, parse_real};
-pub use write::{
-    write_bytea, write_date, write_decimal, write_float, write_hex, write_int, write_interval, write_real, write_time,
-    write_timestamp, write_uuid, write_value,
-};
+pub use write::{write_hex, write_value};
 
 use crate::{DataType, Error, Result, Value};
 
@@ -46,9 +43,9 @@ pub fn parse_as_int(text: &[u8], data_type: DataType) -> Option<i128> {
         DataType::Decimal { precision, scale } => parse_decimal(text, precision, scale),
         DataType::Date => parse_date(text).map(i128::from),
         DataType::Time => parse_time(text).map(i128::from),
-        DataType::Timestamp => parse_timestamp(text).map(i128::from),
+        DataType::Timestamp => datetime::parse_timestamp(text).map(i128::from),
         DataType::TimestampTz => parse_timestamptz(text).map(i128::from),
-        DataType::Interval => parse_interval(text).map(|interval| interval.pack()),
+        DataType::Interval => interval::parse_interval(text).map(|interval| interval.pack()),
         DataType::Uuid => parse_uuid(text),
         DataType::Null | DataType::Real | DataType::Double | DataType::Text | DataType::Bytea | DataType::Array(_) => {
             None
@@ -98,7 +95,7 @@ fn hex_digit(byte: u8) -> Option<u8> {
 }
 
 /// 32 hexadecimal digits, with or without braces and a hyphen after any group of four.
-pub fn parse_uuid(text: &[u8]) -> Option<i128> {
+fn parse_uuid(text: &[u8]) -> Option<i128> {
     let text = text.trim_ascii();
     let mut rest = text.strip_prefix(b"{").and_then(|inner| inner.strip_suffix(b"}")).unwrap_or(text);
     let mut bits = 0u128;

@@ -80,15 +80,7 @@ fn write_padded(out: &mut Vec<u8>, mut value: u64, width: usize) {
     out.truncate(out.len() - digits.len() + len);
 }
 
-#[inline]
-pub fn write_int(out: &mut Vec<u8>, int: i64) {
-    if int < 0 {
-        out.push(b'-');
-    }
-    write_padded(out, int.unsigned_abs(), 1);
-}
-
-pub fn write_decimal(out: &mut Vec<u8>, value: i128, scale: u8) {
+fn write_decimal(out: &mut Vec<u8>, value: i128, scale: u8) {
     if value < 0 {
         out.push(b'-');
     }
@@ -107,11 +99,11 @@ fn put(out: &mut Vec<u8>, text: std::fmt::Arguments) {
 }
 
 /// The shortest digits that read back as the same double.
-pub fn write_float(out: &mut Vec<u8>, float: f64) {
+fn write_float(out: &mut Vec<u8>, float: f64) {
     write_shortest(out, float, (1e-4..1e15).contains(&float.abs()));
 }
 
-pub fn write_real(out: &mut Vec<u8>, float: f32) {
+fn write_real(out: &mut Vec<u8>, float: f32) {
     write_shortest(out, float, (1e-4..1e6).contains(&float.abs()));
 }
 
@@ -141,13 +133,13 @@ fn two_digits(value: u64) -> [u8; 2] {
     [b'0' + (value / 10) as u8, b'0' + (value % 10) as u8]
 }
 
-pub fn write_date(out: &mut Vec<u8>, days: i32) {
+fn write_date(out: &mut Vec<u8>, days: i32) {
     let era = write_civil(out, days);
     out.extend_from_slice(era);
 }
 
 /// A time of day, or the time of an interval, which may be negative and of any length.
-pub fn write_time(out: &mut Vec<u8>, micros: i64) {
+fn write_time(out: &mut Vec<u8>, micros: i64) {
     if micros < 0 {
         out.push(b'-');
     }
@@ -164,7 +156,7 @@ pub fn write_time(out: &mut Vec<u8>, micros: i64) {
 }
 
 /// `zone` follows the time of day.
-pub fn write_timestamp(out: &mut Vec<u8>, timestamp: i64, zone: &str) {
+fn write_timestamp(out: &mut Vec<u8>, timestamp: i64, zone: &str) {
     let (days, time) = calendar::split(timestamp);
     let era = write_civil(out, days);
     out.push(b' ');
@@ -173,7 +165,7 @@ pub fn write_timestamp(out: &mut Vec<u8>, timestamp: i64, zone: &str) {
     out.extend_from_slice(era);
 }
 
-pub fn write_interval(out: &mut Vec<u8>, Interval { months, days, micros }: Interval) {
+fn write_interval(out: &mut Vec<u8>, Interval { months, days, micros }: Interval) {
     // A positive field shows its sign when the one before it was negative.
     let separator = |previous: i32, positive: bool| match previous {
         0 => "",
@@ -199,12 +191,12 @@ pub fn write_hex(out: &mut Vec<u8>, bytes: &[u8]) {
     out.extend(bytes.iter().flat_map(|byte| [digit(byte >> 4), digit(byte & 15)]));
 }
 
-pub fn write_bytea(out: &mut Vec<u8>, bytes: &[u8]) {
+fn write_bytea(out: &mut Vec<u8>, bytes: &[u8]) {
     out.extend_from_slice(b"\\x");
     write_hex(out, bytes);
 }
 
-pub fn write_uuid(out: &mut Vec<u8>, uuid: i128) {
+fn write_uuid(out: &mut Vec<u8>, uuid: i128) {
     let bytes = (uuid ^ i128::MIN).to_be_bytes();
     for group in [0..4, 4..6, 6..8, 8..10, 10..16] {
         if group.start > 0 {
