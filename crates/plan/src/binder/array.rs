@@ -5,7 +5,7 @@ use tuff_parser::ast;
 use tuff_types::{DataType, Error, Result, Value};
 
 use super::Binder;
-use super::expr::Probe;
+use super::compare::Probe;
 use super::subquery::fields;
 use crate::{JoinKind, Plan};
 

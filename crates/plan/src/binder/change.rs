@@ -1,146 +1,27 @@
-//! `INSERT`, `UPDATE`, `DELETE` and `COPY FROM`. Each becomes a query for the rows to write, and the expressions that
-//! are evaluated as they are written.
+//! `UPDATE` and `DELETE`, and the parts of a change that `INSERT` has too: defaults, checks, `SET` and `RETURNING`.
+//!
+//! A change becomes a query for the rows to write, and the expressions that are evaluated as they are written.
 
 use std::sync::Arc;
 
 use tuff_expr::{AggregateCall, AggregateFunction, CastMode, ColumnId, Expr};
-use tuff_parser::ast::{self, Assignment, Body, ConflictKey, ExprKind, Name, Target};
-use tuff_types::{DataType, Error, Field, Result};
+use tuff_parser::ast::{self, Assignment, ExprKind, Name, Target};
+use tuff_types::{DataType, Result};
 
 use super::from::Rows;
 use super::output::{Output, position_or_push};
-use super::scope::{self, Clause, Scope, with_nearest};
-use super::values::{RowShape, ValueRows, assign};
-use super::{Binder, array_as_text, fault, table_function};
+use super::scope::{Clause, Scope, column_numbers};
+use super::values::{RowShape, assign};
+use super::{Binder, array_as_text};
 use crate::*;
 
-/// A row outside a plan: its columns are known by their positions, from `first`.
-pub(super) fn row_scope(table: &str, fields: &[Field], first: usize) -> Scope {
-    let vars =
-        fields.iter().zip(first as u32..).map(|(field, at)| (&*field.name, Var::new(ColumnId(at), field.data_type)));
-    Scope::of_table(Some(table), vars)
-}
-
-/// The numbers of the named columns of a table.
-pub(super) fn column_numbers<'n>(
-    table: &str,
-    fields: &[Field],
-    names: impl IntoIterator<Item = &'n Name>,
-) -> Result<Vec<usize>> {
-    let known = || fields.iter().map(|field| field.name.as_str());
-    let mut numbers = Vec::new();
-    for name in names {
-        let missing = || {
-            with_nearest(fault(name, format!("column {name} of table \"{table}\" does not exist")), &name.text, known())
-        };
-        match scope::find(known(), name)?.ok_or_else(missing)? {
-            number if numbers.contains(&number) => {
-                return Err(fault(name, format!("column {name} specified more than once")));
-            }
-            number => numbers.push(number),
-        }
-    }
-    Ok(numbers)
-}
-
-fn visible_name(target: &Target) -> &str {
+pub(super) fn visible_name(target: &Target) -> &str {
     &target.alias.as_ref().unwrap_or(&target.table).text
 }
 
-fn field_names(fields: &[Field]) -> Vec<String> {
-    fields.iter().map(|field| field.name.clone()).collect()
-}
-
 impl Binder<'_> {
-    pub(super) fn insert(&mut self, insert: &ast::Insert) -> Result<Insert> {
-        let ast::Insert { target, columns, source, more, on_conflict } = insert;
-        let table = self.stored_table(&target.table)?;
-        let mut shape = self.row_shape(&*table, columns)?;
-        // Without a list of columns, the values are for the first ones.
-        let given =
-            |shape: &mut RowShape, count| shape.targets.truncate(if columns.is_empty() { count } else { usize::MAX });
-        let mut constant_rows = None;
-        let output = self.with(&target.with, |binder| {
-            let rows = match source {
-                None => {
-                    given(&mut shape, 0);
-                    vec![Vec::new()]
-                }
-                Some(query @ ast::Query { body: Body::Values(rows), .. }) if query.is_bare() => {
-                    given(&mut shape, rows[0].len());
-                    binder.value_rows(&shape, rows)?
-                }
-                Some(query) => {
-                    let output = binder.query(query)?;
-                    given(&mut shape, output.exprs.len());
-                    return binder.whole_rows(&shape, output);
-                }
-            };
-            if binder.subqueries.is_empty() {
-                constant_rows = Some(rows);
-                return Ok(Output::new(Plan::default(), Vec::new()));
-            }
-            binder.planned_rows(&shape, rows)
-        })?;
-
-        let mut scope = row_scope(visible_name(target), table.fields(), 0);
-        let returning =
-            self.in_scope(&mut scope, |b| b.returning(Clause::Planless("the RETURNING of an INSERT"), target))?;
-        let on_conflict =
-            on_conflict.as_ref().map(|clause| self.on_conflict(clause, &*table, &shape, scope)).transpose()?;
-        let checks = self.checks(&*table)?;
-        let source = match constant_rows {
-            Some(rows) => InsertSource::Values(ValueRows { shape, rows, more: more.clone(), now: self.now }),
-            None => InsertSource::Query(self.finish(output.plan, output.names)?),
-        };
-        Ok(Insert { table, source, checks, on_conflict, returning })
-    }
-
-    /// `EXPLAIN` needs a plan, even for rows that need none.
-    pub(super) fn planned_source(&mut self, source: InsertSource) -> Result<InsertSource> {
-        match source {
-            InsertSource::Values(ValueRows { more: Some(_), .. }) => {
-                Err(Error::unsupported("EXPLAIN of a long VALUES list"))
-            }
-            InsertSource::Values(ValueRows { shape, rows, .. }) => {
-                let Output { plan, names, .. } = self.planned_rows(&shape, rows)?;
-                self.finish(plan, names).map(InsertSource::Query)
-            }
-            planned => Ok(planned),
-        }
-    }
-
-    fn planned_rows(&mut self, shape: &RowShape, rows: Vec<Vec<Expr>>) -> Result<Output> {
-        let (names, types): (_, Vec<_>) =
-            (field_names(&shape.fields), shape.fields.iter().map(|f| f.data_type).collect());
-        self.count_operations(rows.len() * types.len())?;
-        let plan = self.rows(rows.into_iter().map(|row| shape.complete(row)).collect(), &names, &types)?;
-        Ok(Output::new(plan, names))
-    }
-
-    fn whole_rows(&mut self, shape: &RowShape, given: Output) -> Result<Output> {
-        shape.check_width(given.exprs.len())?;
-        let values = given.exprs.into_iter().zip(&shape.targets).map(|(value, at)| assign(value, &shape.fields[*at]));
-        let names = field_names(&shape.fields);
-        let plan = self.project(given.plan, shape.complete(values.collect::<Result<_>>()?), &names)?;
-        Ok(Output::new(plan, names))
-    }
-
-    pub(super) fn copy_from(&mut self, table: &Name, columns: &[Name], file: &ast::CopyFile) -> Result<Insert> {
-        let table = self.stored_table(table)?;
-        let shape = self.row_shape(&*table, columns)?;
-        let target: Vec<_> = shape.targets.iter().map(|column| shape.fields[*column].clone()).collect();
-        let names = field_names(&target);
-        let file =
-            self.catalog.file(&File { target, ..table_function::file(&file.path, None, file.options.clone())? })?;
-        let given = Output::new(self.scan(file, None).plan, names);
-        let (Output { plan, names, .. }, checks) = (self.whole_rows(&shape, given)?, self.checks(&*table)?);
-        let source = InsertSource::Query(self.finish(plan, names)?);
-        Ok(Insert { table, source, checks, on_conflict: None, returning: None })
-    }
-
     /// Without `columns`, the targets are all columns.
-    fn row_shape(&mut self, table: &dyn Table, columns: &[Name]) -> Result<RowShape> {
+    pub(super) fn row_shape(&mut self, table: &dyn Table, columns: &[Name]) -> Result<RowShape> {
         let fields = table.fields().to_vec();
         let targets = if columns.is_empty() {
             (0..fields.len()).collect()
@@ -156,7 +37,7 @@ impl Binder<'_> {
         Ok(RowShape { defaults: defaults.collect::<Result<_>>()?, fields, targets })
     }
 
-    fn checks(&mut self, table: &dyn Table) -> Result<Vec<BoundCheck>> {
+    pub(super) fn checks(&mut self, table: &dyn Table) -> Result<Vec<BoundCheck>> {
         let bind = |Check { name, sql }| {
             let condition = self.in_isolation(&format!("the constraint \"{name}\""), |binder| {
                 binder.check(&tuff_parser::parse_expr(&sql)?, table.name(), table.fields())
@@ -166,53 +47,8 @@ impl Binder<'_> {
         table.checks().into_iter().map(bind).collect()
     }
 
-    /// `stored` is the scope of the row that is in the way.
-    fn on_conflict(
-        &mut self,
-        clause: &ast::OnConflict,
-        table: &dyn Table,
-        shape: &RowShape,
-        mut stored: Scope,
-    ) -> Result<OnConflict> {
-        let mut unique = table.indexes().into_iter().filter(|index| index.role != IndexRole::Plain);
-        let index = match &clause.key {
-            ConflictKey::Any if clause.assignments.is_empty() => None,
-            ConflictKey::Any => {
-                let error = Error::invalid("ON CONFLICT DO UPDATE needs to know which conflict");
-                return Err(error.hint("Name the key, as in ON CONFLICT (id)."));
-            }
-            ConflictKey::Constraint(name) => {
-                let missing =
-                    || fault(name, format!("constraint {name} for table \"{}\" does not exist", table.name()));
-                Some(unique.find(|index| index.name == name.text).ok_or_else(missing)?.name)
-            }
-            ConflictKey::Columns(names) => {
-                let key = column_numbers(table.name(), table.fields(), names)?;
-                let fits =
-                    |index: &Index| index.columns.len() == key.len() && key.iter().all(|c| index.columns.contains(c));
-                let missing =
-                    || fault(&names[0], "there is no unique constraint matching the ON CONFLICT specification");
-                Some(unique.find(fits).ok_or_else(missing)?.name)
-            }
-        };
-        if clause.assignments.is_empty() {
-            return Ok(OnConflict { index, update: None });
-        }
-        let row = stored.columns.iter().map(|column| column.var.expr()).collect();
-        // A name without a table is the stored row's.
-        stored.append(Scope { columns: Vec::new(), ..row_scope("excluded", table.fields(), table.fields().len()) })?;
-        let update = self.in_scope(&mut stored, |binder| {
-            binder.in_clause(Clause::Planless("ON CONFLICT"), |binder| {
-                let (row, _) = binder.assignments(table, shape, &clause.assignments, row)?;
-                let condition = clause.filter.as_ref().map(|filter| binder.condition("WHERE", filter)).transpose()?;
-                Ok(ConflictUpdate { row, condition })
-            })
-        })?;
-        Ok(OnConflict { index, update: Some(update) })
-    }
-
     /// `row` after `SET`, and the columns that it sets.
-    fn assignments(
+    pub(super) fn assignments(
         &mut self,
         table: &dyn Table,
         shape: &RowShape,
@@ -331,7 +167,7 @@ impl Binder<'_> {
         Ok(Output::new(self.project(plan, columns, &names)?, names))
     }
 
-    fn returning(&mut self, clause: Clause, target: &Target) -> Result<Option<Returning>> {
+    pub(super) fn returning(&mut self, clause: Clause, target: &Target) -> Result<Option<Returning>> {
         let (names, exprs): (Vec<_>, Vec<_>) = self.items(clause, &target.returning)?.into_iter().unzip();
         let delivered = |expr: Expr| {
             let to = array_as_text(expr.data_type);

@@ -1,28 +1,25 @@
-//! `CREATE` and `ALTER`. Defaults, checks and views are bound here to find their faults, and kept as text.
+//! `CREATE TABLE` and `CREATE INDEX`. Defaults and checks are bound here to find their faults, and kept as text.
 
 use tuff_expr::{ColumnId, Expr};
 use tuff_parser::ast::{self, Alias, ConstraintKind, Name, TableContents, Type};
-use tuff_parser::{parse_expr, quote_name, replace_names};
 use tuff_types::{Error, Field, Result};
 
-use super::change::{column_numbers, row_scope};
-
 use super::output::count_columns;
-use super::scope::{self, Clause, renamed};
+use super::scope::{Clause, column_numbers, renamed, row_scope};
 use super::values::assign;
 use super::{Binder, array_as_text, fault, or_text};
 use crate::*;
 
 /// A table's definition, as the statement has it so far.
-struct Draft {
-    name: String,
-    fields: Vec<Field>,
-    checks: Vec<Check>,
-    indexes: Vec<Index>,
+pub(super) struct Draft {
+    pub name: String,
+    pub fields: Vec<Field>,
+    pub checks: Vec<Check>,
+    pub indexes: Vec<Index>,
 }
 
 impl Draft {
-    fn of(table: &dyn Table) -> Draft {
+    pub fn of(table: &dyn Table) -> Draft {
         Draft {
             name: table.name().to_owned(),
             fields: table.fields().to_vec(),
@@ -31,11 +28,11 @@ impl Draft {
         }
     }
 
-    fn has_column(&self, name: &Name) -> bool {
+    pub fn has_column(&self, name: &Name) -> bool {
         self.fields.iter().any(|field| field.name == name.text)
     }
 
-    fn refuse_taken(&self, name: &Name) -> Result<()> {
+    pub fn refuse_taken(&self, name: &Name) -> Result<()> {
         if self.has_column(name) { Err(fault(name, format!("column {name} already exists"))) } else { Ok(()) }
     }
 
@@ -43,7 +40,7 @@ impl Draft {
         self.checks.iter().any(|check| check.name == name) || self.indexes.iter().any(|index| index.name == name)
     }
 
-    fn drop_constraint(&mut self, name: &Name) -> Option<Alteration> {
+    pub fn drop_constraint(&mut self, name: &Name) -> Option<Alteration> {
         if self.checks.extract_if(.., |check| check.name == name.text).count() > 0 {
             return Some(Alteration::SetChecks(self.checks.clone()));
         }
@@ -62,6 +59,10 @@ impl Draft {
 
     fn column_numbers(&self, names: &[Name]) -> Result<Vec<usize>> {
         column_numbers(&self.name, &self.fields, names)
+    }
+
+    pub fn column_number(&self, name: &Name) -> Result<usize> {
+        Ok(column_numbers(&self.name, &self.fields, [name])?[0])
     }
 }
 
@@ -105,7 +106,11 @@ impl Binder<'_> {
     }
 
     /// The definition, and the value of the default.
-    fn add_column(&mut self, draft: &mut Draft, column: &ast::ColumnDefinition) -> Result<(ColumnDefinition, Expr)> {
+    pub(super) fn add_column(
+        &mut self,
+        draft: &mut Draft,
+        column: &ast::ColumnDefinition,
+    ) -> Result<(ColumnDefinition, Expr)> {
         draft.refuse_taken(&column.name)?;
         count_columns(draft.fields.len() + 1)?;
         let data_type = column.data_type.held();
@@ -146,7 +151,7 @@ impl Binder<'_> {
         }
     }
 
-    fn add_constraint(&mut self, draft: &mut Draft, constraint: &ast::Constraint) -> Result<Alteration> {
+    pub(super) fn add_constraint(&mut self, draft: &mut Draft, constraint: &ast::Constraint) -> Result<Alteration> {
         if let Some(name) = constraint.name.as_ref().filter(|name| draft.has_constraint(&name.text)) {
             return Err(fault(name, format!("constraint {name} already exists")));
         }
@@ -186,7 +191,7 @@ impl Binder<'_> {
         // A column that is named again adds nothing to the order.
         let mut columns = Vec::new();
         for name in &create.columns {
-            let column = draft.column_numbers(std::slice::from_ref(name))?[0];
+            let column = draft.column_number(name)?;
             columns.extend((!columns.contains(&column)).then_some(column));
         }
         let index = Index {
@@ -196,117 +201,6 @@ impl Binder<'_> {
             columns,
         };
         Ok(Statement::CreateIndex { table: draft.name, index, existing: create.existing })
-    }
-
-    pub(super) fn alter_table(&mut self, table: &Name, changes: &[ast::Alteration]) -> Result<Vec<Alteration>> {
-        let mut draft = Draft::of(&*self.stored_table(table)?);
-        let mut steps = Vec::new();
-        for change in changes {
-            match change {
-                ast::Alteration::AddColumn { column, if_not_exists: true, .. } if draft.has_column(&column.name) => {}
-                ast::Alteration::AddColumn { column: written, constraints, .. } => {
-                    let (mut column, fill) = self.add_column(&mut draft, written)?;
-                    if fill.is_volatile() {
-                        return Err(
-                            Error::unsupported("adding a column with a volatile default").at(written.name.position)
-                        );
-                    }
-                    column.not_null |= constraints.iter().any(|c| matches!(c.kind, ConstraintKind::PrimaryKey(_)));
-                    steps.push(Alteration::AddColumn { column, fill });
-                    for constraint in constraints {
-                        steps.push(self.add_constraint(&mut draft, constraint)?);
-                    }
-                }
-                ast::Alteration::AddConstraint(constraint) => steps.push(self.add_constraint(&mut draft, constraint)?),
-                ast::Alteration::DropColumn { name, if_exists: true }
-                    if scope::matches(draft.fields.iter().map(|field| field.name.as_str()), name).is_empty() => {}
-                ast::Alteration::DropColumn { name, .. } => steps.extend(self.drop_column(&mut draft, name)?),
-                ast::Alteration::RenameColumn { from, to } => steps.extend(self.rename_column(&mut draft, from, to)?),
-                ast::Alteration::DropConstraint { name, if_exists } => match draft.drop_constraint(name) {
-                    None if !if_exists => {
-                        return Err(fault(
-                            name,
-                            format!("constraint {name} of table \"{}\" does not exist", draft.name),
-                        ));
-                    }
-                    step => steps.extend(step),
-                },
-                ast::Alteration::SetDefault { name, default } => {
-                    let column = draft.column_numbers(std::slice::from_ref(name))?[0];
-                    default
-                        .iter()
-                        .try_for_each(|default| self.default(&default.expr, &draft.fields[column]).map(drop))?;
-                    steps.push(Alteration::SetDefault {
-                        column,
-                        default: default.as_ref().map(|default| default.sql.clone()),
-                    });
-                }
-                &ast::Alteration::SetNotNull { ref name, not_null } => {
-                    let column = draft.column_numbers(std::slice::from_ref(name))?[0];
-                    let is_key = |index: &Index| index.role == IndexRole::PrimaryKey && index.columns.contains(&column);
-                    if !not_null && draft.indexes.iter().any(is_key) {
-                        return Err(fault(name, format!("column {name} is in a primary key")));
-                    }
-                    steps.push(Alteration::SetNotNull { column, not_null });
-                }
-                ast::Alteration::Rename { to } => {
-                    steps.extend([
-                        self.rename_in_checks(&mut draft, None, to)?,
-                        Alteration::Rename { name: to.text.clone() },
-                    ]);
-                    draft.name.clone_from(&to.text);
-                }
-            }
-        }
-        Ok(steps)
-    }
-
-    /// The checks and indexes that use the column go with it.
-    fn drop_column(&mut self, draft: &mut Draft, name: &Name) -> Result<[Alteration; 2]> {
-        let column = draft.column_numbers(std::slice::from_ref(name))?[0];
-        self.refuse_if_in_view("drop", &draft.name, &draft.fields[column].name)?;
-        if draft.fields.len() == 1 {
-            return Err(fault(name, "the only column of a table cannot be dropped"));
-        }
-        for check in std::mem::take(&mut draft.checks) {
-            if self.mentions(draft, &check, Some(column))?.is_empty() {
-                draft.checks.push(check);
-            }
-        }
-        draft.fields.remove(column);
-        draft.indexes.retain(|index| !index.columns.contains(&column));
-        draft.indexes.iter_mut().flat_map(|index| &mut index.columns).for_each(|c| *c -= usize::from(*c > column));
-        Ok([Alteration::SetChecks(draft.checks.clone()), Alteration::DropColumn { column }])
-    }
-
-    fn rename_column(&mut self, draft: &mut Draft, from: &Name, to: &Name) -> Result<[Alteration; 2]> {
-        let column = draft.column_numbers(std::slice::from_ref(from))?[0];
-        draft.refuse_taken(to)?;
-        self.refuse_if_in_view("rename", &draft.name, &draft.fields[column].name)?;
-        let checks = self.rename_in_checks(draft, Some(column), to)?;
-        draft.fields[column].name.clone_from(&to.text);
-        Ok([checks, Alteration::RenameColumn { column, name: to.text.clone() }])
-    }
-
-    /// Renames a column, or without one the table, in the text of the checks.
-    fn rename_in_checks(&mut self, draft: &mut Draft, column: Option<usize>, to: &Name) -> Result<Alteration> {
-        for check in std::mem::take(&mut draft.checks) {
-            let sql = replace_names(&check.sql, &self.mentions(draft, &check, column)?, &quote_name(&to.text))?;
-            draft.checks.push(Check { sql, ..check });
-        }
-        Ok(Alteration::SetChecks(draft.checks.clone()))
-    }
-
-    /// Where the text of `check` names the column, or without one, the table.
-    fn mentions(&mut self, draft: &Draft, check: &Check, column: Option<usize>) -> Result<Vec<tuff_types::Position>> {
-        self.in_isolation(&format!("the constraint \"{}\"", check.name), |binder| {
-            binder.check(&parse_expr(&check.sql)?, &draft.name, &draft.fields)?;
-            let mentions = binder.level().mentions.iter();
-            Ok(match column {
-                Some(column) => mentions.filter(|m| m.column.index() == column).map(|m| m.position).collect(),
-                None => mentions.filter_map(|mention| mention.table).collect(),
-            })
-        })
     }
 }
 

@@ -6,9 +6,9 @@ use tuff_parser::ast::{Joined, Name, TableName, TableRef, TableSource};
 use tuff_parser::limits::with_stack;
 use tuff_types::Result;
 
+use super::join::join;
 use super::output::Output;
 use super::scope::{Clause, Scope, with_nearest};
-use super::subquery::join;
 use super::{Binder, fault};
 use crate::{IndexRole, JoinKind, Plan, Relation, Table};
 

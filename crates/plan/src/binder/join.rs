@@ -11,8 +11,7 @@ use tuff_types::{DataType, Error, Result};
 use super::from::Rows;
 use super::output::column_set;
 use super::scope::{self, Clause, Column, Scope, with_nearest};
-use super::subquery::join;
-use super::{Binder, fault};
+use super::{Binder, fault, within_depth};
 use crate::{JoinKind, Plan, Var};
 
 impl Binder<'_> {
@@ -148,6 +147,16 @@ impl Binder<'_> {
         let plan = join(kind, left.plan, right.plan, conditions)?;
         Ok(Rows { plan: if computed.is_empty() { plan } else { plan.extend(computed) }, scope })
     }
+}
+
+/// A join that is dependent if it has to be.
+pub(super) fn join(kind: JoinKind, left: Plan, right: Plan, conditions: Vec<Expr>) -> Result<Plan> {
+    let free = if let Plan::Scan { .. } = right { BTreeSet::new() } else { right.free_columns() };
+    let dependent = !free.is_empty() && left.columns().iter().any(|var| free.contains(&var.id));
+    if dependent && matches!(kind, JoinKind::Right | JoinKind::Full) {
+        return Err(Error::invalid("the right side of a RIGHT or FULL join cannot use columns of the left side"));
+    }
+    within_depth(Plan::Join { kind, left: Box::new(left), right: Box::new(right), conditions, dependent })
 }
 
 /// Computes `present` directly above the table that has `columns`, below any join that could pad it.

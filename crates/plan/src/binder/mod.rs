@@ -8,13 +8,17 @@
 //! gives a fresh column in its place; the node that computes the column is added when its turn comes.
 
 mod aggregate;
+mod alter;
 mod array;
 mod call;
 mod change;
+mod compare;
 mod cte;
 mod define;
 mod expr;
 mod from;
+mod group;
+mod insert;
 mod join;
 mod limit;
 mod output;
@@ -36,7 +40,7 @@ use tuff_parser::ast::{self, Name};
 use tuff_parser::limits::exceeded;
 use tuff_types::{DataType, Error, Result};
 
-pub use self::aggregate::MAX_GROUPING_SETS;
+pub use self::group::MAX_GROUPING_SETS;
 use self::output::Output;
 use self::scope::Level;
 pub use self::values::ValueRows;

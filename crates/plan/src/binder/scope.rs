@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use tuff_expr::{AggregateCall, ColumnId, Expr};
 use tuff_parser::ast::{self, Alias, ColumnName, Name};
-use tuff_types::{Error, Position, Result};
+use tuff_types::{Error, Field, Position, Result};
 
 use super::series::Series;
 use super::subquery::Guard;
@@ -181,6 +181,35 @@ pub(super) fn find<'n>(names: impl Iterator<Item = &'n str> + Clone, wanted: &Na
         [position] => Ok(Some(position)),
         _ => Err(fault(wanted, format!("column reference {wanted} is ambiguous"))),
     }
+}
+
+/// A row outside a plan: its columns are known by their positions, from `first`.
+pub(super) fn row_scope(table: &str, fields: &[Field], first: usize) -> Scope {
+    let vars =
+        fields.iter().zip(first as u32..).map(|(field, at)| (&*field.name, Var::new(ColumnId(at), field.data_type)));
+    Scope::of_table(Some(table), vars)
+}
+
+/// The numbers of the named columns of a table.
+pub(super) fn column_numbers<'n>(
+    table: &str,
+    fields: &[Field],
+    names: impl IntoIterator<Item = &'n Name>,
+) -> Result<Vec<usize>> {
+    let known = || fields.iter().map(|field| field.name.as_str());
+    let mut numbers = Vec::new();
+    for name in names {
+        let missing = || {
+            with_nearest(fault(name, format!("column {name} of table \"{table}\" does not exist")), &name.text, known())
+        };
+        match find(known(), name)?.ok_or_else(missing)? {
+            number if numbers.contains(&number) => {
+                return Err(fault(name, format!("column {name} specified more than once")));
+            }
+            number => numbers.push(number),
+        }
+    }
+    Ok(numbers)
 }
 
 pub(super) fn names(columns: &[Column]) -> impl Iterator<Item = &str> + Clone {

@@ -20,10 +20,11 @@ use tuff_expr::{ColumnId, CompareOp, Expr, Op};
 use tuff_parser::ast;
 use tuff_types::{DataType, Error, Result};
 
-use super::expr::Probe;
+use super::Binder;
+use super::compare::Probe;
+use super::join::join;
 use super::output::{Output, column_set};
 use super::scope::Clause;
-use super::{Binder, within_depth};
 use crate::{JoinKind, Plan};
 
 /// An operand that was evaluated before the one in hand, and what it must have been for evaluation to get here.
@@ -187,16 +188,6 @@ impl Binder<'_> {
         let waits = |id| self.subqueries.iter().any(|subquery| subquery.outputs.contains(&id));
         !self.subqueries.is_empty() && expr.any(&|node| node.as_column().is_some_and(waits))
     }
-}
-
-/// A join that is dependent if it has to be.
-pub(super) fn join(kind: JoinKind, left: Plan, right: Plan, conditions: Vec<Expr>) -> Result<Plan> {
-    let free = if let Plan::Scan { .. } = right { BTreeSet::new() } else { right.free_columns() };
-    let dependent = !free.is_empty() && left.columns().iter().any(|var| free.contains(&var.id));
-    if dependent && matches!(kind, JoinKind::Right | JoinKind::Full) {
-        return Err(Error::invalid("the right side of a RIGHT or FULL join cannot use columns of the left side"));
-    }
-    within_depth(Plan::Join { kind, left: Box::new(left), right: Box::new(right), conditions, dependent })
 }
 
 pub(super) fn fields(plan: &Plan, width: usize) -> Result<Vec<Expr>> {
