@@ -206,11 +206,11 @@ impl Query {
 
     /// Whether there is nothing but the body.
     pub fn is_bare(&self) -> bool {
-        self.with.ctes.is_empty() && !self.is_ordered() && self.limit.is_none() && self.offset.is_none()
+        self.with.ctes.is_empty() && !self.is_ordered_or_limited()
     }
 
-    pub fn is_ordered(&self) -> bool {
-        !matches!(&self.order, Order::Keys(keys) if keys.is_empty())
+    pub fn is_ordered_or_limited(&self) -> bool {
+        !matches!(&self.order, Order::Keys(keys) if keys.is_empty()) || self.limit.is_some() || self.offset.is_some()
     }
 }
 

@@ -6,6 +6,7 @@
 
 mod call;
 mod expr;
+mod from;
 mod query;
 mod types;
 

@@ -69,9 +69,7 @@ impl Binder<'_> {
         let output = match &query.body {
             Body::SetOperations { first, rest }
                 if let Some((step @ SetOperation { op: SetOperator::Union, .. }, before)) = rest.split_last()
-                    && !query.is_ordered()
-                    && query.limit.is_none()
-                    && query.offset.is_none() =>
+                    && !query.is_ordered_or_limited() =>
             {
                 self.with(&query.with, |binder| {
                     let start = binder.set_operations(first, before)?;

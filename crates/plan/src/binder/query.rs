@@ -15,7 +15,7 @@ impl Binder<'_> {
         with_stack(|| {
             self.with(&query.with, |binder| match &query.body {
                 Body::Select(select) => binder.in_new_level(|binder| binder.select(select, query)),
-                body if !query.is_ordered() && query.limit.is_none() && query.offset.is_none() => binder.body(body),
+                body if !query.is_ordered_or_limited() => binder.body(body),
                 body => {
                     let body = binder.body(body)?;
                     binder.in_new_level(|binder| binder.order_and_limit(body, query))
