@@ -7,6 +7,7 @@ use memchr::memmem::Finder;
 use tuff_types::DataType::{Boolean, Text};
 use tuff_types::{Column, Data, Error, Result, Strings};
 
+use super::text::{is_continuation, lower};
 use super::{Overload, function};
 use crate::Expr;
 use crate::kernel::{Arg, Call, Latest};
@@ -30,10 +31,6 @@ struct Pattern {
     middle: Vec<Segment>,
     /// `None` if there is no `%`.
     last: Option<Segment>,
-}
-
-pub(super) fn is_continuation(byte: u8) -> bool {
-    byte & 0xc0 == 0x80
 }
 
 /// The escape character of `LIKE` and `SIMILAR TO`: a backslash unless one is given, and none if that is empty.
@@ -178,11 +175,6 @@ impl<'a> BufferSearch<'a> {
         }
         self.clear.end < start + len
     }
-}
-
-/// One character for one, as PostgreSQL maps case.
-pub(super) fn lower(character: char) -> char {
-    character.to_lowercase().next().unwrap_or(character)
 }
 
 fn can_fail(args: &[Expr]) -> bool {

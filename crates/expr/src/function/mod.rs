@@ -12,6 +12,7 @@ mod json;
 mod like;
 mod number;
 mod number_picture;
+mod quoting;
 mod regex;
 mod text;
 mod time_picture;
@@ -40,6 +41,7 @@ static FAMILIES: &[&[Overload]] = &[
     like::OVERLOADS,
     number::OVERLOADS,
     number_picture::OVERLOADS,
+    quoting::OVERLOADS,
     regex::OVERLOADS,
     text::OVERLOADS,
     time_picture::OVERLOADS,
@@ -64,7 +66,7 @@ const TEXTS: DataType = DataType::Array(Element::TEXT);
 type Kernel = fn(&Call) -> Result<Column>;
 
 /// Finishes a call whose arguments have been coerced: gives it its type, or replaces it with another expression.
-type Binder = fn(Expr) -> Result<Expr>;
+type Bind = fn(Expr) -> Result<Expr>;
 
 struct Overload {
     /// Its own name, then any aliases, with spaces between.
@@ -75,7 +77,7 @@ struct Overload {
     /// Whether the last parameter may be repeated.
     variadic: bool,
     result: DataType,
-    bind: Binder,
+    bind: Bind,
     kernel: Kernel,
     can_fail: fn(&[Expr]) -> bool,
     strict: bool,
@@ -100,7 +102,7 @@ const fn function(names: &'static str, params: &'static [DataType], result: Data
 }
 
 /// A function that stands for another expression.
-const fn shorthand(names: &'static str, params: &'static [DataType], expand: Binder) -> Overload {
+const fn shorthand(names: &'static str, params: &'static [DataType], expand: Bind) -> Overload {
     function(names, params, ANY, |_| unreachable!("a shorthand is replaced when it is bound")).bound_by(expand)
 }
 
@@ -113,7 +115,7 @@ impl Overload {
         Overload { variadic: true, ..self }
     }
 
-    const fn bound_by(self, bind: Binder) -> Self {
+    const fn bound_by(self, bind: Bind) -> Self {
         Overload { bind, ..self }
     }
 

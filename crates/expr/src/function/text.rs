@@ -4,7 +4,6 @@ use memchr::memmem::{self, Finder};
 use tuff_types::DataType::{self, BigInt, Boolean, Bytea, Integer, Text};
 use tuff_types::{Column, Error, Result};
 
-use super::like::{is_continuation, lower};
 use super::{ANY, Overload, function, shorthand};
 use crate::kernel::{Arg, Call, Latest, Row, check_size};
 use crate::{CastMode, Expr};
@@ -93,6 +92,11 @@ fn concat_with_separator(call: &Call) -> Result<Column> {
     })
 }
 
+#[inline]
+pub(super) fn is_continuation(byte: u8) -> bool {
+    byte & 0xc0 == 0x80
+}
+
 pub(super) fn length(text: &str) -> usize {
     if text.is_ascii() { text.len() } else { text.chars().count() }
 }
@@ -111,6 +115,11 @@ pub(super) fn offset(text: &[u8], count: usize) -> usize {
 fn cut(text: &str, count: i64) -> usize {
     let size = count.unsigned_abs() as usize;
     offset(text.as_bytes(), if count < 0 { length(text).saturating_sub(size) } else { size })
+}
+
+/// One character for one, as PostgreSQL maps case.
+pub(super) fn lower(character: char) -> char {
+    character.to_lowercase().next().unwrap_or(character)
 }
 
 fn upper(character: char) -> char {
