@@ -1,4 +1,5 @@
-//! Hashing of keys, for tables and partitions within one process. Nothing stored may depend on it.
+//! Hashing of keys, for tables and partitions within one process. Nothing stored may depend on it; that is
+//! what [`stable_hash`](crate::stats::stable_hash) is for.
 //!
 //! A value hashes the same in every form that a column may hold it in. Floats and intervals are hashed by their bits,
 //! so callers pass their [`Column::keys`].

@@ -1,4 +1,13 @@
-//! Internal to Tuff: typed expressions and their vector kernels.
+//! Typed expressions, and the kernels that evaluate them a column at a time.
+//!
+//! An [`Expr`] is made by constructors that check types and insert casts (`construct`, `coerce`, `function`), is
+//! simplified by [`Expr::fold`], and is run by [`Expr::eval`], or as a condition by [`Expr::select`]. An aggregate is
+//! computed by an [`Accumulator`]. A window function is only described here; its operator computes it.
+//!
+//! The public modules hold what tables, files, the optimizer and the operators must agree on: what a [`scan`] is asked
+//! for, the [`sieve`]s that reach it while it runs, the [`stats`] of columns, and the [`hash`] of keys.
+//!
+//! This crate is internal. Programs use `tuffdb`.
 
 pub mod hash;
 pub mod scan;

@@ -55,7 +55,7 @@ pub enum Statement {
         table: String,
         changes: Vec<Alteration>,
     },
-    /// The binder has not looked the names up.
+    /// The names may be missing or of another kind; whoever runs the statement checks.
     Drop {
         kind: ObjectKind,
         names: Vec<String>,

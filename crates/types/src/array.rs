@@ -6,7 +6,7 @@
 
 use crate::{DataType, Error, Physical, Result, Value, float_key};
 
-/// NULL sorts last.
+/// The tags, in an order that sorts NULL last.
 const PRESENT: u8 = 1;
 const NULL: u8 = 2;
 

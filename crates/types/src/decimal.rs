@@ -18,7 +18,7 @@ pub fn pow10(exponent: u8) -> i128 {
     POWERS[exponent as usize]
 }
 
-/// One for zero.
+/// The decimal digits of `value`. Zero has one.
 pub fn digit_count(value: i128) -> u8 {
     value.unsigned_abs().checked_ilog10().map_or(1, |log| log as u8 + 1)
 }

@@ -11,7 +11,7 @@ use crate::vector::{integers, narrowed, nulls_from};
 struct Fold<T, F> {
     values: Vec<T>,
     seen: Vec<u8>,
-    /// `None` for an overflow.
+    /// Gives `None` for an overflow.
     join: F,
     data_type: DataType,
 }

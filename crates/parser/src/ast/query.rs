@@ -57,7 +57,7 @@ pub enum SetOperator {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Order {
-    /// None, if there is no `ORDER BY`.
+    /// Empty if there is no `ORDER BY`.
     Keys(Vec<OrderKey>),
     /// `ORDER BY ALL`
     All(Direction),

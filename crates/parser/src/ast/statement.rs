@@ -126,7 +126,7 @@ pub struct Insert {
 #[derive(Clone, Debug)]
 pub struct OnConflict {
     pub key: ConflictKey,
-    /// None for `DO NOTHING`.
+    /// Empty for `DO NOTHING`.
     pub assignments: Vec<Assignment>,
     pub filter: Option<Expr>,
 }

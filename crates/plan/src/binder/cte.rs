@@ -14,7 +14,7 @@ use crate::{CteId, Plan};
 pub(super) struct Cte {
     name: String,
     id: CteId,
-    /// `None` in the part of a recursive query that cannot use it.
+    /// The names and types. `None` in the part of a recursive query that cannot use it.
     columns: Option<(Vec<String>, Vec<DataType>)>,
     scans: usize,
 }

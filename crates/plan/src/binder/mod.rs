@@ -86,7 +86,7 @@ struct Binder<'a> {
     subqueries: Vec<subquery::Subquery>,
     /// The views that are being expanded, outermost first.
     views: Vec<(String, View)>,
-    /// The one that the statement creates, while it learns what it uses.
+    /// The view that the statement creates, while it learns what it uses.
     new_view: Option<View>,
     parameters: Vec<DataType>,
     /// How many parameters the statement has, going by the highest seen so far.

@@ -71,7 +71,7 @@ pub(super) struct Level {
     pub series: Option<Series>,
     /// The columns of each table whose rows are counted, and a column that is NULL just where a join has padded them.
     pub presences: Vec<(BTreeSet<ColumnId>, Var)>,
-    /// Outside the clauses that see single rows.
+    /// The columns named so far, in any clause but a [`Clause::Rows`].
     pub mentions: Vec<Mention>,
 }
 

@@ -14,7 +14,7 @@ use crate::Plan;
 struct Ending {
     names: Vec<String>,
     items: Vec<Expr>,
-    /// The keys of `DISTINCT ON`, or for plain `DISTINCT`, none.
+    /// The keys of `DISTINCT ON`. Empty for plain `DISTINCT`.
     distinct: Option<Vec<Expr>>,
     order: Vec<SortKey>,
 }
@@ -59,7 +59,7 @@ impl Binder<'_> {
         self.filter(plan, conditions)
     }
 
-    /// They can get there under an alias.
+    /// A window function can get into `HAVING` under its alias.
     fn refuse_windows_in_having(&mut self, having: &[Expr]) -> Result<()> {
         let (_, used) = self.needs(having.iter().flat_map(Expr::columns).collect());
         if self.level().computes_after_groups(&used) {

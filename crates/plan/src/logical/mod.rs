@@ -41,7 +41,7 @@ pub enum Plan {
         columns: Vec<Var>,
         rows: Vec<Vec<Expr>>,
     },
-    /// Each input row, once for each value of its `generate_series`.
+    /// Each input row, once for each `BIGINT` from its `start` through its `stop`, which becomes `column`.
     Series {
         input: Box<Plan>,
         start: Expr,
