@@ -49,6 +49,8 @@ impl Binder<'_> {
         let on_conflict =
             on_conflict.as_ref().map(|clause| self.on_conflict(clause, &*table, &shape, scope)).transpose()?;
         let checks = self.checks(&*table)?;
+        // The rows that wait are not bound yet, and any of them may call `now()`.
+        self.reads_clock |= more.is_some();
         let source = match constant_rows {
             Some(rows) => InsertSource::Values(ValueRows { shape, rows, more: more.clone(), now: self.now }),
             None => InsertSource::Query(self.finish(output.plan, output.names)?),

@@ -20,9 +20,12 @@ fn a_parameter_takes_the_type_of_its_place() {
 fn a_plan_that_holds_the_time_says_so() {
     let mut definitions = Definitions::usual();
     definitions.run("CREATE TABLE log (at timestamptz DEFAULT now(), line text)").unwrap();
+    definitions.run("CREATE TABLE tick (at timestamptz)").unwrap();
+    let long = format!("INSERT INTO tick VALUES {}(now())", "(NULL), ".repeat(5_000));
     let reads_clock = |sql| definitions.bind(sql, &[]).unwrap().reads_clock;
     assert!(reads_clock("SELECT current_date") && reads_clock("INSERT INTO log (line) VALUES ('a')"));
     assert!(!reads_clock("SELECT abs(id) FROM site"));
+    assert!(reads_clock(&long));
 }
 
 #[test]
