@@ -22,8 +22,8 @@ fn quote_ident(name: &str) -> String {
         constraint create cross current_date current_time current_timestamp current_user default deferrable desc distinct do \
         else end except false fetch for foreign from full grant group having ilike in initially inner intersect into is join \
         lateral leading left like limit localtime localtimestamp natural not null offset on only or order outer placing \
-        primary references returning right select similar some symmetric table then to trailing true union unique user using \
-        values variadic when where window with";
+        primary qualify references returning right select similar some symmetric table tablesample then to trailing true \
+        union unique user using values variadic when where window with";
     let is_plain = name.starts_with(|first: char| !first.is_ascii_digit())
         && name.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_'))
         && !RESERVED.split(' ').any(|word| word == name);
