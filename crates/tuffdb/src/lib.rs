@@ -22,25 +22,26 @@
 
 mod append;
 mod connection;
+mod convert;
 mod database;
 mod error;
+#[cfg(test)]
+mod fault_tests;
 mod handle;
 mod machine;
 mod options;
-#[cfg(test)]
-mod refusals;
 mod results;
 mod row;
 mod script;
 mod session;
 mod settings;
-#[cfg(test)]
-mod spill_faults;
+mod sql_type;
 mod stack;
 mod statement;
 mod value;
 
 pub use connection::Connection;
+pub use convert::{FromValue, ToValue};
 pub use database::{Database, Usage};
 pub use error::{Error, ErrorKind, Position, Result};
 pub use handle::{Handle, Progress};
@@ -48,8 +49,9 @@ pub use options::Options;
 pub use results::{Results, Rows};
 pub use row::{Column, ColumnIndex, Row};
 pub use script::{Piece, Script};
+pub use sql_type::Type;
 pub use statement::{Sql, Statement};
-pub use value::{FromValue, ToValue, Type, Value};
+pub use value::Value;
 
 /// The version of Apache Arrow that Tuff is built with, under the paths that the `arrow` crate gives it.
 pub mod arrow {

@@ -1,6 +1,6 @@
 //! Refuses a statement's first request for memory, then its second, and so on until it meets no refusal.
 
-#[path = "../tests/memory/workloads.rs"]
+#[path = "../../tests/memory/workloads.rs"]
 mod workloads;
 
 use std::cell::Cell;
