@@ -58,7 +58,7 @@ impl Connection {
 
     /// Runs statements that are separated by semicolons, up to the first that fails. For a file, use a [`Script`].
     pub fn execute_script(&mut self, sql: &str) -> Result<()> {
-        Script::new(sql.as_bytes()).try_for_each(|piece| self.execute(&piece?, &[]).map(drop))
+        Script::keeping_line_ends(sql.as_bytes()).try_for_each(|piece| self.execute(&piece?, &[]).map(drop))
     }
 
     /// Parses one statement, to be run many times.

@@ -26,6 +26,10 @@ pub struct Decoder {
 }
 
 impl Decoder {
+    pub fn keeping_line_ends() -> Decoder {
+        Decoder { line_ends: LineEnds { kind: Some("\n"), held: false }, ..Decoder::default() }
+    }
+
     /// Appends the text of `bytes`, which are empty at the end of the script. After an error, `out` has what came before.
     pub fn decode(&mut self, bytes: &[u8], out: &mut String) -> Result<()> {
         let mut text = String::new();

@@ -50,6 +50,11 @@ impl<R: Read> Script<R> {
         Script { reader: Some(reader), decoder: Decoder::default(), splitter: Splitter::new(), failure: None }
     }
 
+    /// For a program's own text, where a `\r` inside quotes is data, as it is in a single statement.
+    pub(crate) fn keeping_line_ends(reader: R) -> Script<R> {
+        Script { decoder: Decoder::keeping_line_ends(), ..Script::new(reader) }
+    }
+
     /// From now on, a statement that is too large to run inside this limit is not held in memory either. It comes as a
     /// piece without text, which fails when it is run.
     pub fn set_memory_limit(&mut self, bytes: u64) {

@@ -44,6 +44,12 @@ fn text_takes_the_type_of_its_place_and_keeps_its_digits() {
 }
 
 #[test]
+fn a_script_in_a_string_keeps_the_line_ends_inside_its_quotes() {
+    let mut conn = connection("CREATE TABLE t AS SELECT 'a\r\nb' AS s; -- one\r\nINSERT INTO t VALUES ('c\rd');\r\n");
+    assert_eq!(rows(&mut conn, "SELECT s FROM t ORDER BY s", &[]), ["a\r\nb", "c\rd"]);
+}
+
+#[test]
 fn wrong_parameters_are_refused() {
     let mut conn = connection("");
     assert_eq!(conn.execute("SELECT $1, $2", params![1]).unwrap_err().kind(), ErrorKind::Invalid);
