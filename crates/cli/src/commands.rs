@@ -154,7 +154,7 @@ fn read(shell: &mut Shell, file: &str) -> Outcome {
 
 fn output(shell: &mut Shell, file: &str) -> Outcome {
     let path = path(file);
-    if shell.database.path().is_some_and(|database| path.canonicalize().is_ok_and(|path| path == database)) {
+    if shell.has_open(&path) {
         return Err(Failure::shell(format!("\"{}\" is the open database", path.display())));
     }
     shell.output = match file {

@@ -63,12 +63,16 @@ impl Shell {
 
     /// Switches to another database, or stays with this one if that fails.
     pub fn open(&mut self, path: &Path) -> Result<(), Failure> {
-        let is_open = |open: &Path| path.canonicalize().is_ok_and(|path| path == open);
-        if !self.database.path().is_some_and(is_open) {
+        if !self.has_open(path) {
             self.database = open(Some(path), &self.options)?;
         }
         self.connection = self.database.connect();
         Ok(())
+    }
+
+    /// Whether `path` leads to the database's own file.
+    pub fn has_open(&self, path: &Path) -> bool {
+        self.database.path().is_some_and(|open| path.canonicalize().is_ok_and(|path| path == open))
     }
 
     pub fn run_input(&mut self, input: &Input) -> Flow {

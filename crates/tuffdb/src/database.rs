@@ -56,7 +56,10 @@ pub struct Usage {
 }
 
 impl Database {
-    /// Opens the file, or creates it unless the options say read-only. Fails if another process has it open for writing.
+    /// Opens the file, or creates it unless the options say read-only.
+    ///
+    /// Fails with [`ErrorKind::Busy`](crate::ErrorKind::Busy) if the file is open already, in this process or another,
+    /// unless both are read-only. To share a database within a process, clone it.
     pub fn open(path: impl AsRef<Path>, options: Options) -> Result<Database> {
         let path = path.as_ref();
         let beside =

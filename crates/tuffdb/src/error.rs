@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+// The only types of an internal crate that are public, so a change to either is a change to the interface.
 #[doc(inline)]
 pub use tuff_types::{ErrorKind, Position};
 

@@ -53,7 +53,9 @@ pub use sql_type::Type;
 pub use statement::{Sql, Statement};
 pub use value::Value;
 
-/// The version of Apache Arrow that Tuff is built with, under the paths that the `arrow` crate gives it.
+/// The Apache Arrow crates that Tuff is built with: `arrow-array`, `arrow-buffer` and `arrow-schema`.
+///
+/// Their types are those of the `arrow` crate of the same major version, which only a breaking release of Tuff changes.
 pub mod arrow {
     pub use {arrow_array as array, arrow_buffer as buffer, arrow_schema as datatypes};
 }

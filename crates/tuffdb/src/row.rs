@@ -122,7 +122,7 @@ impl fmt::Debug for Row {
     }
 }
 
-/// A column's position, from 0, or its name.
+/// A column's position, from 0, or its name. The trait is sealed.
 pub trait ColumnIndex: sealed::Find {}
 
 mod sealed {

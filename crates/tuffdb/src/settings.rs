@@ -12,7 +12,7 @@ use tuff_types::{Bytes, Error, Pages, Result};
 
 use crate::machine;
 
-pub const LEAST_MEMORY: Bytes = Bytes::mib(4);
+const LEAST_MEMORY: Bytes = Bytes::mib(4);
 const MOST_THREADS: usize = 1024;
 /// Ten seconds, in microseconds: slower than any device, and far from overflowing a cost.
 const MOST_DEVICE_COST: f64 = 1e7;

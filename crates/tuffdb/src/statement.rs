@@ -13,8 +13,9 @@ use crate::{Piece, stack};
 
 /// A parsed statement that keeps its plan from one run to the next, so that running it again takes microseconds.
 ///
-/// Names are looked up when it first runs. It is planned again only when the tables, the settings or the types of its
-/// parameters have changed. Any connection can run it, and clones share the plan.
+/// Names are looked up when it first runs. It is planned again when the tables, the settings or the types of its
+/// parameters have changed, and at each run if it reads files or the clock. Any connection can run it, and clones share
+/// the plan.
 ///
 /// ```
 /// # use tuffdb::*;
@@ -104,38 +105,38 @@ impl fmt::Debug for Statement {
     }
 }
 
-/// What a connection can run: text, a prepared [`Statement`], or a [`Piece`] of a script.
-pub trait Sql: sealed::Sql {}
+/// What a connection can run: text, a prepared [`Statement`], or a [`Piece`] of a script. The trait is sealed.
+pub trait Sql: sealed::ToStatement {}
 
 mod sealed {
-    pub trait Sql {
+    pub trait ToStatement {
         fn statement(&self, memory_limit: super::Bytes) -> tuff_types::Result<super::Cow<'_, super::Statement>>;
     }
 }
 
 impl Sql for str {}
-impl sealed::Sql for str {
+impl sealed::ToStatement for str {
     fn statement(&self, memory_limit: Bytes) -> tuff_types::Result<Cow<'_, Statement>> {
         Statement::parse(self, memory_limit).map(Cow::Owned)
     }
 }
 
 impl Sql for String {}
-impl sealed::Sql for String {
+impl sealed::ToStatement for String {
     fn statement(&self, memory_limit: Bytes) -> tuff_types::Result<Cow<'_, Statement>> {
         self.as_str().statement(memory_limit)
     }
 }
 
 impl Sql for Piece {}
-impl sealed::Sql for Piece {
+impl sealed::ToStatement for Piece {
     fn statement(&self, memory_limit: Bytes) -> tuff_types::Result<Cow<'_, Statement>> {
         self.checked_text()?.statement(memory_limit)
     }
 }
 
 impl Sql for Statement {}
-impl sealed::Sql for Statement {
+impl sealed::ToStatement for Statement {
     fn statement(&self, _: Bytes) -> tuff_types::Result<Cow<'_, Statement>> {
         Ok(Cow::Borrowed(self))
     }

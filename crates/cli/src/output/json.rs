@@ -26,14 +26,14 @@ impl Json {
         let mut keys: Vec<Vec<u8>> = Vec::new();
         for column in columns {
             // Most readers keep only one of two equal keys, so a repeated name is numbered.
-            let candidates = (1..).map(|number| {
+            let mut candidates = (1..).map(|number| {
                 let name = if number == 1 { column.name().to_owned() } else { format!("{}_{number}", column.name()) };
                 let mut key = Vec::new();
                 write_string(name.as_bytes(), &mut key);
                 key.push(b':');
                 key
             });
-            let key = candidates.into_iter().find(|key| !keys.contains(key));
+            let key = candidates.find(|key| !keys.contains(key));
             keys.extend(key);
         }
         Json { keys, types: columns.iter().map(Column::sql_type).collect(), layout, started: false, text: Vec::new() }

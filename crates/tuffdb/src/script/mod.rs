@@ -16,7 +16,8 @@ const READ_SIZE: usize = 32 << 10;
 /// The statements of a script of any size, read one at a time.
 ///
 /// The text may be UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark, and with any system's line ends.
-/// The last statement needs no semicolon. An error ends the script.
+/// Those of the kind that ends the first line are read as `\n`, also inside quotes. The last statement needs no
+/// semicolon. An error ends the script.
 ///
 /// ```
 /// # use tuffdb::*;
