@@ -5,7 +5,6 @@
 //! `Send` and may borrow.
 
 use std::sync::Arc;
-use std::thread;
 
 use arrow_array::{RecordBatch, RecordBatchReader};
 use tuff_exec::catalog::{Feed, Feeder};
@@ -24,11 +23,9 @@ pub fn append(session: &mut Session, table: &str, reader: Box<dyn RecordBatchRea
     let insert = Statement::parse(&insert, session.memory_limit())?;
     let size = BatchSize::for_limit(session.memory_limit(), 1);
     let (feed, feeder) = Feed::new(fields);
-    thread::scope(|scope| {
-        let inserting = scope.spawn(|| session.run(&insert, &[], Some(feed)));
+    session.insert_from(feed, &insert, move || {
         let sent = send(reader, &feeder, size);
         feeder.finish(sent);
-        inserting.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })
 }
 

@@ -39,7 +39,7 @@ impl Connection {
     /// statement has done all its work when this returns.
     pub fn query(&mut self, sql: &(impl Sql + ?Sized), parameters: &[Value]) -> Result<Results<'_>> {
         let started = sql.statement(self.0.memory_limit()).and_then(|statement| {
-            let output = self.0.run(&statement, parameters, None)?;
+            let output = self.0.run(&statement, parameters)?;
             Ok((statement.command(), output))
         });
         Results::new(&mut self.0, started)

@@ -71,10 +71,8 @@ impl Session {
     }
 
     /// The caller passes any error, now or among the batches, to [`Session::fail`].
-    pub fn run(&mut self, statement: &Statement, parameters: &[Value], feed: Option<Arc<Feed>>) -> Result<Output> {
-        if !self.in_transaction() {
-            self.began = SystemTime::now();
-        }
+    pub fn run(&mut self, statement: &Statement, parameters: &[Value]) -> Result<Output> {
+        self.read_clock();
         let writes = match statement.tree() {
             ast::Statement::Empty => return Ok(Output::default()),
             ast::Statement::Transaction(control) => return self.transaction.control(*control),
@@ -90,11 +88,22 @@ impl Session {
             | ast::Statement::CheckDatabase => false,
             _ => true,
         };
+        let request = self.request(statement, parameters)?;
+        if writes { self.write(request) } else { self.read(request) }
+    }
+
+    fn read_clock(&mut self) {
+        if !self.in_transaction() {
+            self.began = SystemTime::now();
+        }
+    }
+
+    /// From here on the statement can be watched and cancelled.
+    fn request<'a>(&self, statement: &'a Statement, parameters: &[Value]) -> Result<Request<'a>> {
         let arguments = parameters.iter().map(Value::held).collect::<Result<_>>()?;
         let progress = Arc::new(Progress::new(self.settings.statement_timeout));
         self.handle.begin(&progress);
-        let request = Request { statement, arguments, feed, progress };
-        if writes { self.write(request) } else { self.read(request) }
+        Ok(Request { statement, arguments, feed: None, progress })
     }
 
     /// Waits, if other statements have leased all the memory.

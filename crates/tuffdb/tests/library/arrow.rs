@@ -69,3 +69,20 @@ fn an_append_that_fails_half_way_adds_nothing() {
 
     assert_eq!(rows(&mut conn, "SELECT count(*) FROM t", &[]), ["0"]);
 }
+
+#[test]
+fn an_append_never_waits_for_a_transaction_of_its_own_thread() {
+    let database = database(16);
+    let (mut first, mut second) = (database.connect(), database.connect());
+    let one = batch(["word", "id"], vec![1]);
+    let reader = || RecordBatchIterator::new([Ok(one.clone())], one.schema());
+    first.execute_script("CREATE TABLE t (word TEXT, id INTEGER); BEGIN").unwrap();
+    first.append("t", reader()).unwrap();
+    // Waiting would then fail the test, and not hang it.
+    second.execute("SET statement_timeout = '10s'", &[]).unwrap();
+    assert_eq!(second.append("t", reader()).unwrap_err().kind(), ErrorKind::Busy);
+    assert_eq!(second.execute("DELETE FROM t", &[]).unwrap_err().kind(), ErrorKind::Busy);
+    first.execute("COMMIT", &[]).unwrap();
+    assert_eq!(second.append("t", reader()).unwrap(), 1);
+    assert_eq!(rows(&mut first, "SELECT count(*) FROM t", &[]), ["2"]);
+}
