@@ -1,5 +1,6 @@
 //! Runs scripts, a statement or command at a time, and decides what an error does to the rest of them.
 
+use std::error::Error as _;
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
@@ -113,10 +114,11 @@ impl Shell {
         let done = match piece.is_command() {
             true => commands::run(self, piece.text()),
             // It would take whatever part of the script has not been read yet for its rows.
-            false if script == Some(STDIN) && copies_from_stdin(piece.text()) => Err(Failure::with_hint(
+            false if script == Some(STDIN) && copies(piece.text(), "from", "stdin") => Err(Failure::with_hint(
                 "COPY cannot read standard input, because the script does",
                 "Put the rows in a file, or give the statement with -c.",
             )),
+            false if copies(piece.text(), "to", "stdout") => self.copy_to_stdout(piece).map(Ok),
             false => self.print_query(piece, &[]).map(Ok),
         };
         let elapsed = began.elapsed();
@@ -137,6 +139,18 @@ impl Shell {
         self.monitor.end();
         let flushed = self.output.flush();
         printed.and(flushed.map_err(Failure::from))
+    }
+
+    /// The engine writes the rows itself. A count after them would be taken for one more.
+    fn copy_to_stdout(&mut self, copy: &Piece) -> Result<(), Failure> {
+        self.monitor.begin(self.connection.handle());
+        self.monitor.hide_bar();
+        let copied = self.connection.execute(copy, &[]);
+        self.monitor.end();
+        copied.map(drop).map_err(|error| match error.source().and_then(|it| it.downcast_ref::<io::Error>()) {
+            Some(source) if source.kind() == io::ErrorKind::BrokenPipe => Failure::Output(source.kind().into()),
+            _ => error.into(),
+        })
     }
 
     pub fn fail(&mut self, failure: Failure, place: Option<Place>) -> Flow {
@@ -161,12 +175,10 @@ fn open(path: Option<&Path>, options: &Options) -> Result<Database, Failure> {
     })
 }
 
-/// Whether a statement is `COPY ... FROM STDIN`.
-fn copies_from_stdin(sql: &str) -> bool {
+/// Whether a statement is, for example, `COPY ... FROM STDIN`.
+fn copies(sql: &str, direction: &str, stream: &str) -> bool {
     let mut words = sql.split(|c: char| c.is_whitespace() || c == '(').filter(|word| !word.is_empty());
-    words.next().is_some_and(|word| word.eq_ignore_ascii_case("copy"))
-        && words
-            .skip_while(|word| !word.eq_ignore_ascii_case("from"))
-            .nth(1)
-            .is_some_and(|it| it.eq_ignore_ascii_case("stdin"))
+    let is = |word: &str, wanted: &str| word.eq_ignore_ascii_case(wanted);
+    words.next().is_some_and(|word| is(word, "copy"))
+        && words.clone().zip(words.skip(1)).any(|(word, next)| is(word, direction) && is(next, stream))
 }

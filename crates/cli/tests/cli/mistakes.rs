@@ -35,3 +35,8 @@ fn copy_does_not_take_the_script_for_its_rows() {
     assert!(run(&[], load).err.starts_with("error: COPY cannot read standard input"));
     assert_eq!(run(&["-c", load], "1\n2\n").ok(), "CREATE TABLE\nCOPY 2\n");
 }
+
+#[test]
+fn copy_to_standard_output_prints_nothing_but_its_rows() {
+    assert_eq!(run(&["-c", "COPY (SELECT 7 AS n) TO STDOUT (FORMAT csv)"], "").ok(), "n\n7\n");
+}

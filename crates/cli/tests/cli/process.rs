@@ -53,10 +53,13 @@ fn an_interrupt_ends_a_script_with_status_130() {
 
 #[test]
 fn a_closed_pipe_ends_the_program_quietly() {
-    let mut child = start(&["--format", "csv", "--timer", "-c", "SELECT * FROM generate_series(1, 1000000000000)"]);
-    child.stdout.take().unwrap().read_exact(&mut [0; 100]).unwrap();
-    let output = child.wait_with_output().unwrap();
-    assert_eq!((output.status.code(), &output.stderr[..]), (Some(0), &b""[..]));
+    let query = "SELECT * FROM generate_series(1, 1000000000000)";
+    for sql in [query, &format!("COPY ({query}) TO STDOUT")] {
+        let mut child = start(&["--format", "csv", "--timer", "-c", sql]);
+        child.stdout.take().unwrap().read_exact(&mut [0; 100]).unwrap();
+        let output = child.wait_with_output().unwrap();
+        assert_eq!((output.status.code(), &output.stderr[..]), (Some(0), &b""[..]), "{sql}");
+    }
 }
 
 #[test]
