@@ -18,16 +18,10 @@ pub fn cores() -> usize {
     thread::available_parallelism().map_or(1, usize::from)
 }
 
-#[cfg(unix)]
 fn ram() -> Option<u64> {
     // SAFETY: `sysconf` only reads a value of the system's, and returns -1 if there is none.
     let (pages, size) = unsafe { (libc::sysconf(libc::_SC_PHYS_PAGES), libc::sysconf(libc::_SC_PAGESIZE)) };
     u64::try_from(pages).ok()?.checked_mul(size.try_into().ok()?)
-}
-
-#[cfg(not(unix))]
-fn ram() -> Option<u64> {
-    None
 }
 
 /// The limits on this process's control group and those around it.
@@ -69,14 +63,8 @@ fn is_in_ram(_folder: &Path) -> bool {
     false
 }
 
-#[cfg(unix)]
 pub fn is_writable(folder: &Path) -> bool {
     rustix::fs::access(folder, rustix::fs::Access::WRITE_OK).is_ok()
-}
-
-#[cfg(not(unix))]
-pub fn is_writable(folder: &Path) -> bool {
-    folder.metadata().is_ok_and(|metadata| !metadata.permissions().readonly())
 }
 
 #[cfg(test)]
