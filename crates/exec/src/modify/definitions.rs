@@ -6,7 +6,8 @@ use tuff_plan::{Alteration, Check, ColumnDefinition, CreateTable, Existing, Inde
 use tuff_storage::{CheckDef, ColumnDef, Editor, IndexDef, IndexKind, IndexRole, Snapshot, TableDef, ViewDef};
 use tuff_types::{Bytes, Column, Error, ErrorKind, Result};
 
-use super::rows::{Rows, admit, fitted, next};
+use super::admit::{admit, fitted};
+use super::rows::{Rows, next};
 use super::{Job, Outcome};
 
 fn column_def(column: &ColumnDefinition) -> ColumnDef {

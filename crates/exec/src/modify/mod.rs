@@ -5,10 +5,12 @@
 //! Memory: two fifths of the statement's go to the row groups being made, a sixteenth to `RETURNING`, and the rest to
 //! the query or, after it, to the sort that builds an index.
 
+mod admit;
 mod definitions;
 mod returning;
 mod rows;
 mod sort;
+mod upsert;
 
 use std::sync::Arc;
 

@@ -14,6 +14,7 @@ mod merge;
 mod order;
 mod runs;
 mod selection;
+mod writer;
 
 use std::sync::Arc;
 
@@ -23,8 +24,9 @@ use tuff_types::{Batch, Result};
 
 use self::merge::{Cursor, Merge};
 pub use self::order::{OrderKey, RowOrder, SortedRows};
-pub use self::runs::Reduction;
-use self::runs::{RunMaker, RunWriter};
+use self::runs::RunMaker;
+pub use self::writer::Reduction;
+use self::writer::RunWriter;
 use crate::operator::{BoxedOperator, Operator, detach};
 use crate::parallel::drain;
 use crate::rows::RowBuffer;
