@@ -14,6 +14,9 @@ use crate::operator::BoxedOperator;
 /// Operators and expressions recurse as deep as the parser's limits allow. Only the pages touched are resident.
 const STACK: usize = 64 << 20;
 
+/// Fewer rows are done sooner than a thread starts.
+pub const ROWS_WORTH_A_THREAD: usize = 20_000;
+
 pub fn worker_thread() -> thread::Builder {
     thread::Builder::new().name("tuff worker".into()).stack_size(STACK)
 }

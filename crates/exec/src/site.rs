@@ -65,6 +65,12 @@ pub struct Site {
 }
 
 impl Site {
+    /// For work that is no node of a plan.
+    pub fn apart(workspace: &Workspace, demand: Demand) -> Site {
+        let options = Options { threads: workspace.threads(), ..Options::default() };
+        Site { scope: Scope::new(workspace, &options), demand, metrics: Arc::default() }
+    }
+
     pub fn progress(&self) -> &Progress {
         self.scope.workspace.progress()
     }

@@ -9,6 +9,7 @@ use tuff_storage::{Fetcher, KeyRange};
 use tuff_types::{Result, Value};
 
 use super::Builder;
+use crate::catalog::stored;
 use crate::index::{IndexLoop, IndexMerge, LoopSpec, Pairs};
 use crate::operator::BoxedOperator;
 use crate::ops::Scan;
@@ -16,11 +17,10 @@ use crate::ops::Scan;
 impl Builder {
     /// Gives the columns `wanted` of the rows that pass the scan's filters.
     fn fetcher(&self, scan: &physical::Scan, wanted: &[Var]) -> Fetcher {
-        let table = self.context.snapshot.as_ref().and_then(|snapshot| snapshot.table(scan.table.name()));
         let number = |column| scan.columns.iter().find(|(_, var)| var.id == column).expect("a column of the scan").0;
         let filters = scan.filters.iter().map(|filter| self.bound(filter, number)).collect();
         let columns = wanted.iter().map(|var| number(var.id)).collect();
-        Fetcher::new(table.expect("a plan runs on the tables that it was made for"), columns, filters)
+        Fetcher::new(stored(&*scan.table, &self.context), columns, filters)
     }
 
     fn constant(&self, expr: &Expr) -> Result<Value> {

@@ -21,14 +21,12 @@ use crate::cte::{Shelf, ShelfScan, With};
 use crate::exchange::Exchange;
 use crate::operator::BoxedOperator;
 use crate::ops::{Filter, Limit, Pick, Project, Scan, Series, Step, Stepper, Union, Values};
+use crate::parallel::ROWS_WORTH_A_THREAD;
 use crate::profile::Profiled;
 use crate::rows::Layout;
 use crate::site::{Metrics, Scope, Site};
 use crate::turns::Turns;
 use crate::window::{Window, WindowSpec};
-
-/// Fewer rows are done sooner than a thread starts. So a small union also keeps the order of its inputs.
-const ROWS_WORTH_A_THREAD: f64 = 20_000.0;
 
 #[derive(Clone)]
 pub struct Builder {
@@ -149,7 +147,7 @@ impl Builder {
         if let Some(metrics) = &self.metrics {
             operator = Box::new(Profiled::new(operator, metrics[node.number].clone()));
         }
-        if is_sequential(node) && node.size.rows >= ROWS_WORTH_A_THREAD && self.scope.threads > 1 {
+        if is_sequential(node) && node.size.rows >= ROWS_WORTH_A_THREAD as f64 && self.scope.threads > 1 {
             operator = Box::new(Turns::new(operator));
         }
         Ok(operator)
@@ -189,7 +187,8 @@ impl Builder {
             }
             Operation::Union => {
                 let inputs = node.children.iter().map(|child| self.keeping_order(child)).collect::<Result<_>>()?;
-                Box::new(Union::new(inputs, rows_read(node) >= ROWS_WORTH_A_THREAD))
+                // A small union stays on one thread, and so keeps the order of its inputs.
+                Box::new(Union::new(inputs, rows_read(node) >= ROWS_WORTH_A_THREAD as f64))
             }
             Operation::With(id) => {
                 let (shelf, mut inner) = (Shelf::of(layout(input)), self.clone());

@@ -109,20 +109,18 @@ impl Catalog for SnapshotCatalog {
     }
 }
 
-/// The table as the running statement sees it; `None` if it is not a stored one.
-pub fn stored(table: &dyn Table, context: &Context) -> Option<StoredTable> {
-    let table = (table as &dyn Any).downcast_ref::<Stored>()?;
-    context.snapshot.as_ref()?.table(table.name())
+/// A stored table, as the running statement sees it.
+pub(crate) fn stored(table: &dyn Table, context: &Context) -> StoredTable {
+    let found = context.snapshot.as_ref().and_then(|snapshot| snapshot.table(table.name()));
+    found.expect("a plan runs on the tables that it was made for")
 }
 
-pub fn open_source(table: &dyn Table, request: ScanRequest, context: &Context) -> Result<Arc<dyn Source>> {
+pub(crate) fn open_source(table: &dyn Table, request: ScanRequest, context: &Context) -> Result<Arc<dyn Source>> {
     if let Some(Files(files)) = (table as &dyn Any).downcast_ref() {
         files.scan(request, &context.workspace)
     } else if let Some(feed) = (table as &dyn Any).downcast_ref::<Feed>() {
         Ok(feed.scan(request))
     } else {
-        stored(table, context)
-            .expect("a plan runs on the tables that it was made for")
-            .scan(request, &context.workspace)
+        stored(table, context).scan(request, &context.workspace)
     }
 }

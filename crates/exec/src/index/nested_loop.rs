@@ -6,9 +6,10 @@ use tuff_expr::Expr;
 use tuff_optimizer::physical::Keep;
 use tuff_plan::JoinKind;
 use tuff_storage::{IndexCursor, KeyRange};
-use tuff_types::{Batch, Column, Error, Result, Value};
+use tuff_types::{Batch, Column, Result, Value};
 
 use super::Pairs;
+use crate::join::{MATCHED, is_kept, second_partner};
 use crate::operator::{BoxedOperator, Operator, nothing_yet};
 
 pub struct LoopSpec {
@@ -72,8 +73,8 @@ impl Probing {
         }
         let (pairs, rows) = spec.pairs.matching(&self.outer, &rows, &ids)?;
         for row in rows {
-            if std::mem::replace(&mut self.matched[row as usize], 1) == 1 && spec.kind == JoinKind::Single {
-                return Err(Error::data("more than one row returned by a subquery used as an expression"));
+            if std::mem::replace(&mut self.matched[row as usize], MATCHED) == MATCHED && spec.kind == JoinKind::Single {
+                return Err(second_partner());
             }
         }
         Ok(if gives_pairs { Some(pairs) } else { nothing_yet() })
@@ -81,13 +82,8 @@ impl Probing {
 
     /// The outer rows that are given out on their own, with NULLs for the inner columns.
     fn survivors(self, spec: &LoopSpec) -> Batch {
-        let is_kept = |&row: &u32| match spec.keep {
-            Keep::Nothing => false,
-            Keep::Unmatched => self.matched[row as usize] == 0,
-            Keep::Matched => self.matched[row as usize] == 1,
-            Keep::All => true,
-        };
-        let kept = self.outer.select((0..self.outer.len() as u32).filter(is_kept).collect());
+        let rows = (0..self.outer.len() as u32).filter(|&row| is_kept(spec.keep, self.matched[row as usize]));
+        let kept = self.outer.select(rows.collect());
         let column = |place: &Option<usize>| match *place {
             Some(place) if place < kept.width() => kept.column(place),
             Some(_) => Column::constant(Value::Null, kept.len()),

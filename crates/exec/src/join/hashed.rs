@@ -13,11 +13,9 @@ use tuff_types::Result;
 
 use super::spec::SideSpec;
 use super::table::{ADDRESS_BITS, Parts, Span, count_rows};
+use crate::parallel::{ROWS_WORTH_A_THREAD, each};
+use crate::prefetch;
 use crate::rows::Route;
-use crate::{parallel, prefetch};
-
-/// Fewer rows are indexed sooner than a thread starts.
-const ROWS_WORTH_A_THREAD: usize = 20_000;
 
 pub struct Hashed {
     /// Filter in the high half, end in the low. Each partition's slots follow one that holds where its entries start.
@@ -74,7 +72,7 @@ impl Hashed {
         jobs.retain(|(_, _, entries, _)| !entries.is_empty());
         let jobs = Mutex::new(jobs);
         let next_job = || jobs.lock().pop();
-        parallel::each(vec![(); threads], |()| {
+        each(vec![(); threads], |()| {
             while let Some((clusters, directory, entries, first_entry)) = next_job() {
                 fill(side, clusters, directory, entries, first_entry, budget)?;
             }

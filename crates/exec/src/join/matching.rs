@@ -9,11 +9,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use tuff_expr::hash::hash_columns;
 use tuff_optimizer::physical::{Keep, Side};
-use tuff_types::{Batch, BatchSize, Column, Error, Result};
+use tuff_types::{Batch, BatchSize, Column, Result};
 
 use super::hashed::tag;
 use super::keys::check_equal;
-use super::spec::{Condition, JoinSpec, MATCHED, Pick, UNKNOWN};
+use super::spec::{Condition, JoinSpec, MATCHED, Pick, UNKNOWN, second_partner};
 use super::table::{ADDRESS_BITS, Span, Table};
 use crate::operator::nothing_yet;
 use crate::rows::Row;
@@ -237,7 +237,7 @@ impl Matching {
             }
         }
         if second_match {
-            return Err(Error::data("more than one row returned by a subquery used as an expression"));
+            return Err(second_partner());
         }
         Ok(())
     }

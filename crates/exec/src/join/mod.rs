@@ -17,4 +17,4 @@ mod tasks;
 
 pub use hash::{HashJoin, HashJoinSpec, SieveOrder};
 pub use merge::MergeJoin;
-pub use spec::{Band, Condition, JoinSpec, Pick, RightKeys, SideSpec};
+pub use spec::{Band, Condition, JoinSpec, MATCHED, Pick, RightKeys, SideSpec, is_kept, second_partner};

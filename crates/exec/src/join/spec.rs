@@ -6,13 +6,29 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use tuff_expr::Expr;
 use tuff_optimizer::physical::{Keep, Side};
-use tuff_types::{Batch, Column, NullBuffer, Value};
+use tuff_types::{Batch, Column, Error, NullBuffer, Value};
 
 use crate::rows::Layout;
 
 /// What is known of a row: it has a partner, or one for which the test was NULL.
 pub const MATCHED: u8 = 1;
 pub const UNKNOWN: u8 = 2;
+
+/// Whether a row with this mark is given out on its own.
+#[inline]
+pub fn is_kept(keep: Keep, mark: u8) -> bool {
+    match keep {
+        Keep::Nothing => false,
+        Keep::Unmatched => mark == 0,
+        Keep::Matched => mark & MATCHED != 0,
+        Keep::All => true,
+    }
+}
+
+/// The failure of a single join.
+pub fn second_partner() -> Error {
+    Error::data("more than one row returned by a subquery used as an expression")
+}
 
 pub struct SideSpec {
     pub layout: Arc<Layout>,
@@ -107,12 +123,7 @@ impl JoinSpec {
         let (mut rows, mut kept) = (vec![0; marks.len()], 0);
         for (row, &mark) in marks.iter().enumerate() {
             rows[kept] = row as u32;
-            kept += usize::from(match keep {
-                Keep::Nothing => false,
-                Keep::Unmatched => mark == 0,
-                Keep::Matched => mark & MATCHED != 0,
-                Keep::All => true,
-            });
+            kept += usize::from(is_kept(keep, mark));
         }
         rows.truncate(kept);
         rows

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use tuff_expr::Projection;
-use tuff_optimizer::Options;
 use tuff_optimizer::cost::memory::Demand;
 use tuff_plan::Returning;
 use tuff_types::{Batch, Bytes, Result};
@@ -11,7 +10,7 @@ use tuff_types::{Batch, Bytes, Result};
 use super::{Job, Outcome};
 use crate::operator::Operator;
 use crate::rows::{Layout, RowBuffer, RunScan, Spool, Store};
-use crate::site::{Scope, Site};
+use crate::site::Site;
 
 /// `None` if the statement returns nothing.
 pub struct Returned(Option<Kept>);
@@ -28,11 +27,7 @@ impl Returned {
         const CLUSTER: usize = 32 << 10;
         Returned(returning.map(|Returning { exprs, .. }| {
             let workspace = job.resources.workspace;
-            let site = Site {
-                scope: Scope::new(workspace, &Options::default()),
-                demand: Demand::default(),
-                metrics: Arc::default(),
-            };
+            let site = Site::apart(workspace, Demand::default());
             Kept {
                 projection: Projection::new(
                     exprs.iter().map(|expr| expr.clone().bind_parameters(job.parameters)).collect(),

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use tuff_buffer::Workspace;
 use tuff_expr::{ColumnId, Expr};
-use tuff_optimizer::Options;
 use tuff_optimizer::cost::memory::Demand;
 use tuff_optimizer::cost::{self, Input};
 use tuff_storage::{Batches, Unsorted};
@@ -13,7 +12,7 @@ use tuff_types::{Bytes, Result};
 use crate::operator::Operator;
 use crate::ops::{Project, Scan, Stepper};
 use crate::rows::Layout;
-use crate::site::{Scope, Site};
+use crate::site::Site;
 use crate::sort::{OrderKey, Reduction, RowOrder, Sort, SortSpec};
 
 pub struct ExternalSort<'a> {
@@ -45,10 +44,7 @@ impl tuff_storage::Sort for ExternalSort<'_> {
                 (generation, buffers)
             }),
         };
-        let options = Options { threads: self.workspace.threads(), ..Options::default() };
-        let demand = Demand { own: self.memory, ..Demand::default() };
-        let site =
-            Site { scope: Scope::new(&self.workspace.within(self.memory), &options), demand, metrics: Arc::default() };
+        let site = Site::apart(&self.workspace.within(self.memory), Demand { own: self.memory, ..Demand::default() });
         let input =
             Stepper::new(Box::new(Scan::of(source)), Arc::new(Project::new(columns)), self.workspace.batch_size());
         let mut sort = Sort::new(Box::new(input), spec, site);

@@ -59,10 +59,6 @@ impl RowBuffer {
         Row::starting(&self.bytes[self.starts[row]..])
     }
 
-    fn rows(&self) -> Vec<Row<'_>> {
-        (0..self.len()).map(|row| self.row(row)).collect()
-    }
-
     #[inline]
     pub fn push(&mut self, row: &[u8]) {
         self.starts.push(self.end);
@@ -71,13 +67,8 @@ impl RowBuffer {
         self.end += row.len();
     }
 
-    pub fn decode(&self, layout: &Layout) -> Batch {
-        layout.batch(&self.rows())
-    }
-
-    pub fn decode_columns(&self, layout: &Layout, columns: &[usize]) -> Batch {
-        let rows = self.rows();
-        Batch::new(columns.iter().map(|&column| layout.column(&rows, column)).collect(), rows.len())
+    pub fn decode(&self, layout: &Layout, columns: impl Iterator<Item = usize>) -> Batch {
+        layout.batch(&(0..self.len()).map(|row| self.row(row)).collect::<Vec<_>>(), columns)
     }
 
     /// Replaces the content by the rows of `batch`, a column at a time.

@@ -201,7 +201,7 @@ impl Layout {
         values.with_nulls(self.has_nulls(column).then(valid))
     }
 
-    pub fn batch(&self, rows: &[Row]) -> Batch {
-        Batch::new((0..self.width()).map(|column| self.column(rows, column)).collect(), rows.len())
+    pub fn batch(&self, rows: &[Row], columns: impl Iterator<Item = usize>) -> Batch {
+        Batch::new(columns.map(|column| self.column(rows, column)).collect(), rows.len())
     }
 }

@@ -10,6 +10,7 @@ use tuff_types::{Batch, PAGE_SIZE, Result};
 
 use super::{Layout, Store};
 use crate::operator::{BoxedOperator, Operator};
+use crate::parallel::ROWS_WORTH_A_THREAD;
 
 /// Reading consumes a run from the front, and frees what it has passed. To read twice, read a clone: they share the
 /// rows. The sizes describe what is still unread.
@@ -145,9 +146,6 @@ pub struct RunScan {
 }
 
 impl RunScan {
-    /// Fewer rows are read sooner than a thread starts.
-    const ROWS_WORTH_A_FORK: usize = 20_000;
-
     pub fn new(run: Run, layout: &Arc<Layout>, store: &Store) -> RunScan {
         let (run, columns) = (Arc::new(Mutex::new(run)), (0..layout.width()).collect());
         RunScan { run, layout: layout.clone(), columns, store: store.clone(), current: None }
@@ -181,8 +179,7 @@ impl Operator for RunScan {
                 break;
             }
         }
-        let batch =
-            Batch::new(self.columns.iter().map(|&column| self.layout.column(&rows, column)).collect(), rows.len());
+        let batch = self.layout.batch(&rows, self.columns.iter().copied());
         self.current = (end < cluster.bytes().len()).then_some((cluster, end));
         Ok(Some(batch))
     }
@@ -192,6 +189,6 @@ impl Operator for RunScan {
     }
 
     fn fork(&mut self) -> Option<BoxedOperator> {
-        (self.run.lock().rows() >= Self::ROWS_WORTH_A_FORK).then(|| Box::new(self.clone()) as _)
+        (self.run.lock().rows() >= ROWS_WORTH_A_THREAD).then(|| Box::new(self.clone()) as _)
     }
 }

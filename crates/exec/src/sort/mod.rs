@@ -123,7 +123,7 @@ impl Operator for Sort {
             return Ok(None);
         }
         *left -= buffer.len();
-        Ok(Some(buffer.decode_columns(&self.spec.order.layout, &self.spec.output)))
+        Ok(Some(buffer.decode(&self.spec.order.layout, self.spec.output.iter().copied())))
     }
 
     fn close(&mut self) {

@@ -61,7 +61,7 @@ impl RunWriter {
                 let (mut groups, mut more) = (Streaming::new(aggregation, &store.budget)?, true);
                 while more {
                     more = merge.fill(&mut rows, size)?;
-                    groups.push(&rows.decode(layout), Form::Partial)?;
+                    groups.push(&rows.decode(layout, 0..layout.width()), Form::Partial)?;
                     if let Some(complete) = groups.take(!more, Form::Partial)? {
                         rows.encode(layout, &complete)?;
                         spool.extend(&rows, store)?;

@@ -17,7 +17,7 @@ const ALIKE: f64 = 0.9;
 const FEWEST_UNMATCHED: f64 = 0.1;
 
 /// The two sides of an equality.
-pub type KeyPair<'a> = (&'a ColumnEstimate, &'a ColumnEstimate);
+type KeyPair<'a> = (&'a ColumnEstimate, &'a ColumnEstimate);
 
 /// The share of all pairs of rows that agree on all the keys.
 ///

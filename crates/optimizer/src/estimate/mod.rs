@@ -15,7 +15,7 @@ use tuff_plan::{CteId, Plan, Var};
 use tuff_types::Rows;
 
 pub use column::{ColumnEstimate, Origin};
-pub use join::{KeyPair, Matching, key_selectivity};
+pub(crate) use join::{Matching, key_selectivity};
 
 /// A guess at the length of a series whose bounds are not constants.
 const SERIES_ROWS: f64 = 100.0;
