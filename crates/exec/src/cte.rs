@@ -1,6 +1,9 @@
 //! Common table expressions that are computed once, and spooled for their readers.
 //!
-//! Memory: its share; what does not fit is spilled.
+//! `open` spools the whole definition and then opens the body, whose rows are the operator's.
+//!
+//! Memory: its share, and a cluster for each reader.
+//! I/O:    none if the rows fit; else they are written once, and read once by each reader.
 
 use std::sync::Arc;
 

@@ -1,5 +1,7 @@
 //! A hash team: partitions all its inputs alike, and runs a plan on one partition at a time, a copy on each worker.
 //!
+//! `open` partitions the inputs. In `next` each worker takes the largest partition left, and runs the plan to its end.
+//!
 //! Memory: its share. The inputs stay in half of it if they are expected to fit; the members divide the rest.
 //! I/O:    otherwise each input is written and read once, and no intermediate result is.
 

@@ -1,4 +1,6 @@
 //! The operators that keep next to nothing: sources of rows, and steps that work a batch at a time.
+//!
+//! Memory: a batch, and for the scan of a file its share. I/O: only that of the scans.
 
 mod limit;
 mod scan;

@@ -3,7 +3,15 @@
 //! Rows are given out as they are found, so a `LIMIT` can end a recursion that has no end. For `UNION`, [`Seen`] drops
 //! repeats. The rows that it cannot be sure of are spooled until the round is over, and an anti join picks out the new.
 //!
+//! ```text
+//! start, step      -> anti join   the input has ended, and left rows in doubt
+//! any of the three -> step        it has ended, none are in doubt, and the round found rows
+//! any of the three -> done        the round found none
+//! ```
+//!
 //! Memory: its share; for `UNION`, a quarter for the spools of a round and the rest for the rows seen.
+//! I/O:    a round that does not fit is written and read once. Rows seen that do not fit are written, and their
+//!         partition is read again in each round that has a doubt there.
 
 mod seen;
 

@@ -6,6 +6,7 @@
 //!                                                     input
 //! ```
 //!
+//! Sound because each value of `x` is one inner group of its `k`, and the other aggregates can be made of parts.
 //! A `FILTER` becomes one more key of the first grouping. Dropping its rows instead would lose the groups that have no
 //! others.
 

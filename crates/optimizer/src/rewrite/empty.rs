@@ -8,6 +8,8 @@
 //!     Values (no rows)
 //!   Scan c
 //! ```
+//!
+//! Not a grouping without keys, which makes a row of no input, nor a right or full join, which keeps the other side.
 
 use std::mem;
 

@@ -6,6 +6,7 @@
 //!                                                     input
 //! ```
 //!
+//! Sound because values ascend with their places, so the least value from a place on is the one at that place.
 //! The window sorts, and spills when it must, so a group may be far larger than memory. NULLs sort last and are not
 //! counted.
 

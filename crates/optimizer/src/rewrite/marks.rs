@@ -5,6 +5,7 @@
 //!   Join mark found, a.k = b.k  =>   Join semi a.k = b.k
 //! ```
 //!
+//! Sound because a filter keeps a row only if its mark is true, which it is exactly if some right row passes.
 //! `NOT found` makes an anti join, which is NULL-aware if there is a test, since `NOT IN` is unknown beside a NULL.
 //! Not for `found OR a.x = 1`, which needs the rows of both kinds.
 

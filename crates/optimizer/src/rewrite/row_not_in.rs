@@ -7,6 +7,8 @@
 //! 1. an anti join on `a = x AND b = y`,
 //! 2. the whole test, against the right rows that have a NULL,
 //! 3. the whole test, for the left rows that have a NULL. The key `has NULL = true` keeps the others out.
+//!
+//! Sound because a left row goes if the test is not false for some right row, and each such pair is in one of the three.
 
 use std::mem;
 
