@@ -69,6 +69,10 @@ impl Sort {
 
 impl Operator for Sort {
     fn open(&mut self) -> Result<()> {
+        if let Reduction::Top(_, sieve) = &self.spec.reduction {
+            // In a recursive query, the sort of the round before has left its bound there.
+            sieve.set(None);
+        }
         let (claim, spec) = (self.site.open_and_claim(&mut self.input)?, &self.spec);
         let (generation, buffers) = (spec.sizing)(claim.room);
         let writer = RunWriter { order: spec.order.clone(), reduction: spec.reduction.clone() };
