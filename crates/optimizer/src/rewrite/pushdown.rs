@@ -71,6 +71,8 @@ impl Pending {
         });
         let hints = self.conditions.iter().chain(&self.hints).filter_map(|condition| implied(condition, rewrite));
         below.hints = conjuncts(hints);
+        // A join may infer a hint along several equalities, and the joins below would multiply the copies.
+        drop_repeats(&mut below.hints);
         below
     }
 
@@ -88,8 +90,7 @@ impl Pending {
     fn settle(self, own: Vec<Expr>) -> Vec<Expr> {
         let mut all = [own, self.conditions, self.hints].concat();
         if all.len() > 1 {
-            let mut seen = AHashSet::new();
-            all.retain(|condition| condition.is_volatile() || seen.insert(condition.clone()));
+            drop_repeats(&mut all);
             all.sort_by_key(Expr::can_fail);
         }
         all
@@ -98,6 +99,11 @@ impl Pending {
     fn without_hints(self) -> Vec<Expr> {
         Pending { hints: Vec::new(), ..self }.settle(Vec::new())
     }
+}
+
+fn drop_repeats(conditions: &mut Vec<Expr>) {
+    let mut seen = AHashSet::new();
+    conditions.retain(|condition| condition.is_volatile() || seen.insert(condition.clone()));
 }
 
 fn push(mut plan: Plan, mut pending: Pending) -> Plan {

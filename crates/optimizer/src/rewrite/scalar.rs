@@ -72,18 +72,22 @@ impl<'a> Definitions<'a> {
         replace_columns(expr, &|id| self.0.get(&id).map(|&definition| definition.clone()));
     }
 
+    /// Whether the definitions may be written into `expr`, as far as its size goes.
+    pub fn stays_small(&self, expr: &Expr) -> bool {
+        let (mut size, mut added) = (0, 0);
+        expr.walk(&mut |node| {
+            size += 1;
+            if let Some(definition) = node.as_column().and_then(|id| self.0.get(&id)) {
+                definition.args.iter().for_each(|arg| arg.walk(&mut |_| added += 1));
+            }
+        });
+        added == 0 || size + added <= LARGEST_EXPANSION
+    }
+
     /// `expr` in terms of the node's input, unless it uses a column that is not defined here or cannot be computed again.
     pub fn expand(&self, expr: &Expr) -> Option<Expr> {
-        let (mut possible, mut added) = (true, 0);
-        visit_columns(expr, &mut |var| match self.0.get(&var.id) {
-            Some(definition) if !definition.is_volatile() => {
-                definition.args.iter().for_each(|arg| arg.walk(&mut |_| added += 1))
-            }
-            _ => possible = false,
-        });
-        let mut size = 0;
-        expr.walk(&mut |_| size += 1);
-        (possible && (added == 0 || size + added <= LARGEST_EXPANSION)).then(|| {
+        let is_unknown = |id| self.0.get(&id).is_none_or(|definition| definition.is_volatile());
+        (!expr.any(&|node| node.as_column().is_some_and(is_unknown)) && self.stays_small(expr)).then(|| {
             let mut expanded = expr.clone();
             self.apply(&mut expanded);
             expanded

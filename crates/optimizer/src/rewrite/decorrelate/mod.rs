@@ -75,14 +75,13 @@ fn cross(left: Plan, right: Plan, ids: &mut ColumnIds) -> Plan {
 /// For `EXISTS` and `IN`, neither the select list nor the order nor the number of the right rows matters.
 fn without_select_list(mut join: Plan) -> Plan {
     loop {
+        let is_foldable = can_fold_select_list(&join);
         let Plan::Join { kind, right, conditions, .. } = &mut join else { return join };
         let tests_nothing = conditions.is_empty() && kind.test().is_none();
         let keeps_a_row = |count: &Expr| matches!(&count.op, Op::Literal(count) if count.as_int() > Some(0));
         let (input, columns) = match &mut **right {
             _ if kind.outputs_right() => return join,
-            Plan::Project { input, columns } if !columns.iter().any(|column| column.1.is_volatile()) => {
-                (input, mem::take(columns))
-            }
+            Plan::Project { input, columns } if is_foldable => (input, mem::take(columns)),
             Plan::Sort { input, .. } => (input, Vec::new()),
             Plan::Limit { input, count: Some(count), offset: None } if tests_nothing && keeps_a_row(count) => {
                 (input, Vec::new())
@@ -93,4 +92,12 @@ fn without_select_list(mut join: Plan) -> Plan {
         let definitions = Definitions::new(&columns);
         join.exprs_mut().into_iter().for_each(|expr| definitions.apply(expr));
     }
+}
+
+/// Whether the right input is a projection that can be written into the join's own expressions.
+fn can_fold_select_list(join: &Plan) -> bool {
+    let Plan::Project { columns, .. } = join.children()[1] else { return false };
+    let definitions = Definitions::new(columns);
+    !columns.iter().any(|column| column.1.is_volatile())
+        && join.exprs().into_iter().all(|expr| definitions.stays_small(expr))
 }
