@@ -10,10 +10,14 @@
 
 use tuff_expr::{CompareOp, Expr, Op, common_type};
 use tuff_plan::Plan;
+use tuff_types::calendar::MICROS_PER_DAY;
 use tuff_types::{DataType, Interval, Value};
 
 use super::scalar::{call, cast, comparison, equality_sides, uses, within};
 use super::tree::{Columns, outputs};
+
+/// A thousand years. A wider band excludes next to nothing, and its ends could lie beyond the calendar.
+const MOST_DAYS: u64 = 365_000;
 
 pub fn spell_out_band(mut plan: Plan) -> Plan {
     let Plan::Join { left, right, conditions, .. } = &mut plan else { return plan };
@@ -116,6 +120,8 @@ fn adds_exactly(a: &Expr, b: &Expr) -> bool {
 fn shifted(expr: &Expr, by: i128) -> Option<Expr> {
     let by = i64::try_from(by).ok()?;
     let (value, amount) = match expr.data_type {
+        DataType::Date if by.unsigned_abs() > MOST_DAYS => return None,
+        DataType::Timestamp | DataType::TimestampTz if (by / MICROS_PER_DAY).unsigned_abs() > MOST_DAYS => return None,
         DataType::Date => (expr.clone(), Expr::bigint(by)),
         DataType::Timestamp | DataType::TimestampTz => {
             (expr.clone(), Expr::literal(Value::Int(Interval::from_micros(by).pack()), DataType::Interval))
