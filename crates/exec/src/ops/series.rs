@@ -1,11 +1,11 @@
 //! `generate_series`: gives each input row once for each value of its series. Also repeats rows for `INTERSECT ALL`
-//! and `EXCEPT ALL`.
+//! and `EXCEPT ALL`. For decimals and timestamps it gives the number of steps taken, from which the plan makes the value.
 
 use std::sync::Arc;
 
 use tuff_expr::Expr;
 use tuff_types::calendar::add_interval;
-use tuff_types::{Batch, BatchSize, Column, DataType, Error, Interval, Native, Result, ScalarBuffer, with_native};
+use tuff_types::{Batch, BatchSize, Column, DataType, Error, Interval, Result, ScalarBuffer};
 
 use crate::operator::{BoxedOperator, Operator};
 
@@ -26,8 +26,8 @@ struct Current {
     /// The bytes of strings in each row.
     lengths: Vec<usize>,
     row: usize,
-    /// The next value of that row's series, if it has begun.
-    next: Option<i128>,
+    /// The next value of that row's series and the steps taken to it, if it has begun.
+    next: Option<(i128, i64)>,
 }
 
 impl Series {
@@ -47,10 +47,11 @@ impl Series {
 
 impl Current {
     /// Adds up to `most` values of the present row's series, and moves to the next row if that was the last.
-    fn extend<T: Native>(&mut self, values: &mut Vec<T>, most: usize, by_interval: bool) -> Result<()> {
+    fn extend(&mut self, values: &mut Vec<i64>, most: usize, step_type: DataType) -> Result<()> {
+        let (by_interval, counts) = (step_type == DataType::Interval, !step_type.is_integer());
         let [start, stop, step] = self.numbers.each_ref().map(|numbers| numbers[self.row]);
-        let mut next =
-            self.next.take().or(Some(start)).filter(|_| !self.bounds.iter().any(|bound| bound.is_null(self.row)));
+        let (first, mut steps) = self.next.take().unwrap_or((start, 0));
+        let mut next = Some(first).filter(|_| !self.bounds.iter().any(|bound| bound.is_null(self.row)));
         let direction = if by_interval { Interval::unpack(step).span() } else { step }.signum();
         if direction == 0 && next.is_some() {
             return Err(Error::data("step size cannot equal zero"));
@@ -58,10 +59,11 @@ impl Current {
         let end = values.len() + most;
         while let Some(value) = next.filter(|&value| if direction > 0 { value <= stop } else { value >= stop }) {
             if values.len() == end {
-                self.next = next;
+                self.next = Some((value, steps));
                 return Ok(());
             }
-            values.push(T::from_int(value));
+            values.push(if counts { steps } else { value as i64 });
+            steps += 1;
             next = match by_interval {
                 true => add_interval(value as i64, Interval::unpack(step)).map(i128::from),
                 false => value.checked_add(step),
@@ -71,12 +73,12 @@ impl Current {
         Ok(())
     }
 
-    fn batch<T: Native>(&mut self, size: BatchSize, by_interval: bool) -> Result<Batch> {
-        let (mut values, mut rows, mut bytes) = (Vec::<T>::new(), Vec::new(), 0);
+    fn batch(&mut self, size: BatchSize, step_type: DataType) -> Result<Batch> {
+        let (mut values, mut rows, mut bytes) = (Vec::new(), Vec::new(), 0);
         while self.row < self.rows.len() && values.len() < size.rows && bytes < size.bytes {
             let (row, width) = (self.row, self.lengths[self.row] + 8 * (self.rows.width() + 1));
             let most = (size.rows - values.len()).min(size.rows_of_width(width));
-            self.extend(&mut values, most, by_interval)?;
+            self.extend(&mut values, most, step_type)?;
             bytes += (values.len() - rows.len()) * width;
             rows.resize(values.len(), row as u32);
         }
@@ -100,9 +102,7 @@ impl Operator for Series {
                 other => return Ok(other),
             },
         };
-        let by_interval = self.bounds[2].data_type == DataType::Interval;
-        let batch = with_native!(self.bounds[0].data_type.physical(), T => current.batch::<T>(self.size, by_interval)?,
-            strings => unreachable!("a series is of numbers or times"));
+        let batch = current.batch(self.size, self.bounds[2].data_type)?;
         self.current = (current.row < current.rows.len()).then_some(current);
         Ok(Some(batch))
     }

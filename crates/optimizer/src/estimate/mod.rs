@@ -12,7 +12,7 @@ mod scan;
 use ahash::AHashMap;
 use tuff_expr::{ColumnId, Expr, Op};
 use tuff_plan::{CteId, Plan, Var};
-use tuff_types::Rows;
+use tuff_types::{DataType, Interval, Rows, Value};
 
 pub use column::{ColumnEstimate, Origin};
 pub(crate) use join::{Matching, key_selectivity};
@@ -164,10 +164,12 @@ fn constant(expr: &Expr) -> Option<f64> {
 }
 
 fn series_rows(start: &Expr, stop: &Expr, step: &Expr) -> f64 {
-    match (constant(start), constant(stop), constant(step)) {
-        (Some(start), Some(stop), Some(by)) if by != 0.0 && step.data_type.is_numeric() => {
-            (((stop - start) / by).floor() + 1.0).max(0.0)
-        }
+    let stride = match step.as_literal().and_then(Value::as_int) {
+        Some(packed) if step.data_type == DataType::Interval => Some(Interval::unpack(packed).span() as f64),
+        _ => constant(step),
+    };
+    match (constant(start), constant(stop), stride) {
+        (Some(start), Some(stop), Some(by)) if by != 0.0 => (((stop - start) / by).floor() + 1.0).max(0.0),
         _ => SERIES_ROWS,
     }
 }

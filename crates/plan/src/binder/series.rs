@@ -1,7 +1,7 @@
 //! The functions that give several rows for one. Each is planned as a [`Plan::Series`] that counts, and a projection
 //! that makes the values of the count.
 
-use tuff_expr::{CastMode, CompareOp, Expr, common_type_of};
+use tuff_expr::{CastMode, Expr, common_type_of};
 use tuff_parser::ast;
 use tuff_types::{DataType, Error, Result, Value};
 
@@ -37,9 +37,9 @@ fn bigint(expr: Expr) -> Result<Expr> {
     expr.cast(DataType::BigInt, CastMode::Explicit).map(Expr::fold)
 }
 
-/// The rows of `input`, each with `counter` from `start` to `stop`.
-fn counted(input: Plan, counter: Var, start: i64, stop: Expr) -> Result<Plan> {
-    let (start, stop, step) = (Expr::bigint(start), bigint(stop)?, Expr::bigint(1));
+/// The rows of `input`, each with `counter` from 1 to `stop`.
+fn counted(input: Plan, counter: Var, stop: Expr) -> Result<Plan> {
+    let (start, stop, step) = (Expr::bigint(1), bigint(stop)?, Expr::bigint(1));
     Ok(Plan::Series { input: Box::new(input), start, stop, step, column: counter })
 }
 
@@ -167,7 +167,7 @@ impl Binder<'_> {
             (Expr::call("greatest", lengths)?, values)
         };
         let values = columns.iter().map(|column| column.id).zip(values).collect();
-        Ok((counted(input, counter, 1, count)?.extend(values), place))
+        Ok((counted(input, counter, count)?.extend(values), place))
     }
 
     fn stepping(&mut self, input: Plan, column: Var, [start, stop, step]: [&Expr; 3]) -> Result<(Plan, Expr)> {
@@ -180,20 +180,12 @@ impl Binder<'_> {
             let value = count.cast(column.data_type, CastMode::Explicit)?;
             return Ok((if counter == column { plan } else { plan.extend(vec![(column.id, value)]) }, number));
         }
-        let measure = |expr: &Expr| match expr.data_type {
-            DataType::Decimal { .. } => expr.clone().cast(DataType::Double, CastMode::Explicit),
-            _ => call("date_part", [&Expr::text("epoch"), expr]),
-        };
-        // Months differ in length, so this counts generously, and a filter stops at the right place.
-        let steps = call("/", [&measure(&call("-", [stop, start])?)?, &measure(step)?])?;
-        let last = call("+", [&call("*", [&steps, &Expr::text("1.08")])?, &one])?;
         let value = match step.data_type {
             DataType::Interval => call("_stepped", [start, step, &count])?,
             _ => call("+", [start, &call("*", [&count, step])?])?,
         };
-        let ascending = Expr::compare(CompareOp::Gt, measure(step)?, Expr::bigint(0))?;
-        let [up, down] = [CompareOp::LtEq, CompareOp::GtEq].map(|op| Expr::compare(op, value.clone(), stop.clone()));
-        let plan = counted(input, counter, 0, last)?.filter(vec![Expr::case(vec![(ascending, up?)], Some(down?))?]);
+        let [start, stop, step] = [start, stop, step].map(Expr::clone);
+        let plan = Plan::Series { input: Box::new(input), start, stop, step, column: counter };
         let value = value.cast(column.data_type, CastMode::Explicit)?;
         Ok((plan.extend(vec![(column.id, value)]), call("+", [&count, &one])?))
     }

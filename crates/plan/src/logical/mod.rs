@@ -42,6 +42,7 @@ pub enum Plan {
         rows: Vec<Vec<Expr>>,
     },
     /// Each input row, once for each `BIGINT` from its `start` through its `stop`, which becomes `column`.
+    /// The bounds may also be decimals of one type, or two timestamps and an interval: `column` then counts the steps, from 0.
     Series {
         input: Box<Plan>,
         start: Expr,
