@@ -2,7 +2,7 @@
 //!
 //! As in PostgreSQL, a quoted literal and a bare `NULL` have no type of their own, and take that of their partner.
 
-use tuff_types::{DataType, Error, Result, Value, decimal, text};
+use tuff_types::{DataType, Element, Error, Result, Value, decimal, text};
 
 use crate::{CastMode, Expr, Op};
 
@@ -115,6 +115,14 @@ pub(crate) fn decimal_type(whole: u8, scale: u8) -> DataType {
     DataType::decimal((whole + scale).clamp(1, DataType::MAX_PRECISION), scale)
 }
 
+/// The type that holds every number in the text of an array, if it has any.
+fn decimal_array_type_of(written: &[u8]) -> Option<DataType> {
+    let texts = text::parse_value(written, DataType::Array(Element::TEXT)).ok()?;
+    let type_of = |held| text::decimal_type_of(Element::TEXT.value(held).as_bytes()?);
+    let types = Element::TEXT.split(texts.as_bytes()?).filter_map(type_of);
+    types.reduce(|a, b| common_type(a, b).unwrap_or(a))?.array().ok()
+}
+
 impl Expr {
     /// Whether it takes whatever type its place needs.
     pub fn is_untyped(&self) -> bool {
@@ -124,8 +132,15 @@ impl Expr {
 
     /// The type that an untyped expression takes beside `partner`. A decimal keeps the digits it was written with.
     fn type_beside(&self, partner: DataType) -> DataType {
-        let written = self.as_literal().and_then(Value::as_bytes).and_then(text::decimal_type_of);
-        written.filter(|_| matches!(partner, DataType::Decimal { .. })).unwrap_or(partner)
+        let written = self.as_literal().and_then(Value::as_bytes);
+        let own = match partner {
+            DataType::Decimal { .. } => written.and_then(text::decimal_type_of),
+            DataType::Array(element) if matches!(element.data_type(), DataType::Decimal { .. }) => {
+                written.and_then(decimal_array_type_of)
+            }
+            _ => None,
+        };
+        own.unwrap_or(partner)
     }
 
     /// Gives an untyped expression its type, and leaves any other alone.

@@ -139,6 +139,15 @@ impl Overload {
         self.params[index.min(self.params.len() - 1)]
     }
 
+    /// What an untyped array is taken for: like another array among the arguments, or else an array of the element.
+    fn array_type(&self, args: &[Expr]) -> Result<DataType> {
+        let is_element = |(index, arg): &(usize, &Expr)| self.param(*index) == ANY && !arg.is_untyped();
+        match args.iter().find_map(|arg| arg.data_type.element()) {
+            Some(element) => Ok(DataType::Array(element)),
+            None => args.iter().enumerate().find(is_element).map_or(Ok(TEXTS), |(_, arg)| arg.data_type.array()),
+        }
+    }
+
     /// How far the arguments are from what it takes, if it takes them at all.
     fn distance(&self, args: &[Expr]) -> Option<u32> {
         if args.len() + self.optional < self.params.len() || args.len() > self.params.len() && !self.variadic {
@@ -219,7 +228,7 @@ impl Expr {
         let nearest =
             candidates.filter_map(|&overload| Some((overload.distance(&args)?, overload))).min_by_key(|found| found.0);
         let (_, overload) = nearest.ok_or_else(|| no_such_function(name, &args))?;
-        let array = args.iter().find_map(|arg| arg.data_type.element()).map_or(TEXTS, DataType::Array);
+        let array = if overload.params.contains(&ARRAY) { overload.array_type(&args)? } else { TEXTS };
         let coerce = |(index, arg): (usize, Expr)| match overload.param(index) {
             ANY => Ok(arg),
             ARRAY => arg.typed_like(array),
