@@ -16,6 +16,8 @@ use crate::{CastMode, Expr};
 
 /// Quotients and averages get the most places that leave room for their whole digits, within these bounds.
 const QUOTIENT_SCALES: (u8, u8) = (10, 16);
+/// A quotient keeps the places of its dividend too, except for those that would leave it fewer whole digits than this.
+const QUOTIENT_WHOLE_DIGITS: u8 = 18;
 /// A product that may not fit gives up places for whole digits, but keeps this many, and those of each factor.
 const PRODUCT_SCALE: u8 = 16;
 
@@ -58,7 +60,8 @@ pub(super) const UNARY: &[Overload] = &[
 
 pub(crate) fn quotient_type(whole: u8, dividend_scale: u8) -> DataType {
     let (least, most) = QUOTIENT_SCALES;
-    decimal_type(whole, DataType::MAX_PRECISION.saturating_sub(whole).clamp(least, most).max(dividend_scale))
+    let kept = dividend_scale.min(DataType::MAX_PRECISION - whole.min(QUOTIENT_WHOLE_DIGITS));
+    decimal_type(whole, DataType::MAX_PRECISION.saturating_sub(whole).clamp(least, most).max(kept))
 }
 
 fn bind_decimal(operator: &str, mut call: Expr) -> Result<Expr> {
