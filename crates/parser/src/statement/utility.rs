@@ -114,16 +114,6 @@ pub(super) fn describe(reader: &mut Reader) -> Result<Statement> {
     Ok(Statement::Describe(Box::new(query)))
 }
 
-/// Settings of PostgreSQL that scripts often start with, and the values that say what Tuff always does.
-const FIXED_SETTINGS: &[(&str, &[&str])] = &[
-    ("client_encoding", &["utf8", "utf-8"]),
-    ("client_min_messages", &["notice", "warning", "error"]),
-    ("datestyle", &["iso", "iso, mdy"]),
-    ("search_path", &["public"]),
-    ("standard_conforming_strings", &["on"]),
-    ("timezone", &["utc", "etc/utc", "gmt"]),
-];
-
 pub(super) fn set(reader: &mut Reader) -> Result<Statement> {
     reader.refuse("SET", &["LOCAL"])?;
     if reader.words("TRANSACTION") {
@@ -135,15 +125,8 @@ pub(super) fn set(reader: &mut Reader) -> Result<Statement> {
     if !is_zone && !reader.words("TO") {
         reader.expect(Token::Eq)?;
     }
-    let (position, value) = (reader.position(), (!reader.words("DEFAULT")).then(|| value(reader)).transpose()?);
-    match (FIXED_SETTINGS.iter().find(|(fixed, _)| *fixed == name), value) {
-        (None, value) => Ok(Statement::Set { name, value }),
-        (Some((_, values)), Some(value)) if !values.contains(&value.to_lowercase().as_str()) => {
-            let error = Error::unsupported(format!("{name} \"{value}\""));
-            Err(error.cause(format!("It is always {}.", values[0])).at(position))
-        }
-        _ => Ok(Statement::Empty),
-    }
+    let is_default = reader.words("DEFAULT") || is_zone && reader.words("LOCAL");
+    Ok(Statement::Set { name, value: (!is_default).then(|| value(reader)).transpose()? })
 }
 
 pub(super) fn reset(reader: &mut Reader) -> Result<Statement> {
@@ -159,7 +142,7 @@ pub(super) fn show(reader: &mut Reader) -> Result<Statement> {
 }
 
 fn setting(reader: &mut Reader) -> Result<String> {
-    Ok(reader.name()?.text.to_lowercase())
+    Ok(if reader.words("TIME ZONE") { "timezone".to_owned() } else { reader.name()?.text.to_lowercase() })
 }
 
 pub(super) fn begin(reader: &mut Reader) -> Result<Statement> {

@@ -1,13 +1,35 @@
 //! `SET`, `RESET` and `SHOW`. The memory limit belongs to the whole database, and every other setting to the connection.
 
-use tuff_types::Result;
+use tuff_types::{Error, Result};
 
 use super::{Output, Session};
 use crate::settings::{SETTINGS, Setting, Settings};
 
+/// Settings of PostgreSQL that scripts often start with, and the values that say what Tuff always does. The first is shown.
+const FIXED: &[(&str, &[&str])] = &[
+    ("client_encoding", &["UTF8", "UTF-8"]),
+    ("client_min_messages", &["notice", "warning", "error"]),
+    ("DateStyle", &["ISO, MDY", "ISO"]),
+    ("search_path", &["public"]),
+    ("standard_conforming_strings", &["on"]),
+    ("TimeZone", &["UTC", "Etc/UTC", "GMT"]),
+];
+
+fn fixed(name: &str) -> Option<(&'static str, &'static [&'static str])> {
+    FIXED.iter().copied().find(|(known, _)| known.eq_ignore_ascii_case(name))
+}
+
 impl Session {
     /// Without a value, the setting goes back to what the database was opened with.
     pub(super) fn set(&mut self, name: &str, value: Option<&str>) -> Result<Output> {
+        if let Some((_, values)) = fixed(name) {
+            return match value.filter(|value| !values.iter().any(|known| known.eq_ignore_ascii_case(value))) {
+                Some(other) => {
+                    Err(Error::unsupported(format!("{name} \"{other}\"")).cause(format!("It is always {}.", values[0])))
+                }
+                None => Ok(Output::default()),
+            };
+        }
         let (setting, mut settings) = (Setting::named(name)?, self.current_settings());
         match value {
             Some(value) => setting.set(&mut settings, value)?,
@@ -22,6 +44,9 @@ impl Session {
 
     /// Without a name, all of them.
     pub(super) fn show(&self, name: Option<&str>) -> Result<Output> {
+        if let Some((name, values)) = name.and_then(fixed) {
+            return Ok(Output::text([name], &[[values[0]]]));
+        }
         let settings = self.current_settings();
         if let Some(name) = name {
             let setting = Setting::named(name)?;
