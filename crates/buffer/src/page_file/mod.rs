@@ -113,8 +113,8 @@ impl PageFile {
             Ok(()) => {}
             Err(TryLockError::Error(error)) => return Err(failed(error)),
             Err(TryLockError::WouldBlock) => {
-                return Err(Error::new(ErrorKind::Busy, format!("{name} is in use by another process"))
-                    .hint("One process may write a database, or any number may read it with --read-only."));
+                return Err(Error::new(ErrorKind::Busy, format!("{name} is already open, in this process or another"))
+                    .hint("A database may be open once for writing, or any number of times read-only (--read-only)."));
             }
         }
         if !read_only && file.metadata().map_err(failed)?.len() == 0 {

@@ -46,7 +46,7 @@ fn a_killed_writer_leaves_every_acknowledged_commit_and_no_part_of_another() {
 
         let first = output.next().unwrap();
         let second_writer = run_in(folder.path(), &["db", "-c", "SELECT 1"], b"");
-        assert!(second_writer.err.contains("in use by another process"), "{second_writer:?}");
+        assert!(second_writer.err.contains("is already open, in this process or another"), "{second_writer:?}");
         thread::sleep(Duration::from_micros(random.u64(..150_000)));
         child.kill().unwrap();
         child.wait().unwrap();

@@ -87,6 +87,7 @@ fn a_file_has_one_writer_or_many_readers() {
     assert_eq!(refusal(true), Some(ErrorKind::Io));
     let writer = open(false).unwrap();
     assert_eq!([refusal(false), refusal(true)], [Some(ErrorKind::Busy); 2]);
+    assert!(open(false).is_err_and(|error| error.message().ends_with("is already open, in this process or another")));
     drop(writer);
     let reader = open(true).unwrap();
     assert_eq!([refusal(false), refusal(true)], [Some(ErrorKind::Busy), None]);
