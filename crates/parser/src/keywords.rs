@@ -23,6 +23,13 @@ const UNRESERVED: &[&str] = &[
     "WITHIN",
 ];
 
+/// Not reserved, but in an expression they are read as something else than a column.
+#[rustfmt::skip]
+const NOT_COLUMNS: &[&str] = &[
+    "asymmetric", "current_catalog", "current_date", "current_schema", "current_time", "current_timestamp",
+    "current_user", "localtime", "localtimestamp", "session_user", "symmetric",
+];
+
 /// In upper case, for highlighting and completion.
 pub fn keywords() -> impl Iterator<Item = &'static str> {
     RESERVED.iter().chain(UNRESERVED).copied()
@@ -36,6 +43,7 @@ pub(crate) fn is_reserved(word: &str) -> bool {
 pub fn quote_name(name: &str) -> String {
     let plain = name.starts_with(|first: char| !first.is_ascii_digit())
         && name.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_'))
-        && !is_reserved(name);
+        && !is_reserved(name)
+        && !NOT_COLUMNS.contains(&name);
     if plain { name.to_owned() } else { format!("\"{}\"", name.replace('"', "\"\"")) }
 }

@@ -81,13 +81,13 @@ pub fn parse_expr(sql: &str) -> Result<ast::Expr> {
     read(sql, tokenize(sql, START)?, |reader| reader.expr())
 }
 
-/// `sql` with other text for the names that start at the given places.
-pub fn replace_names(sql: &str, places: &[tuff_types::Position], replacement: &str) -> Result<String> {
+/// `sql` with other names for those that start at the given places.
+pub fn replace_names(sql: &str, names: &[(tuff_types::Position, &str)]) -> Result<String> {
     let mut replaced = sql.to_owned();
-    for token in tokenize(sql, START)?.iter().rev() {
-        if matches!(token.token, Token::Word(_)) && places.contains(&tokens::position(token.span.start)) {
-            replaced
-                .replace_range(tokens::offset(sql, token.span.start)..tokens::offset(sql, token.span.end), replacement);
+    for token in tokenize(sql, START)?.iter().rev().filter(|token| matches!(token.token, Token::Word(_))) {
+        if let Some((_, name)) = names.iter().find(|(place, _)| *place == tokens::position(token.span.start)) {
+            let range = tokens::offset(sql, token.span.start)..tokens::offset(sql, token.span.end);
+            replaced.replace_range(range, &quote_name(name));
         }
     }
     Ok(replaced)

@@ -1,11 +1,11 @@
 //! `ALTER TABLE`. Each action is applied to a draft of the table, so that the next one is bound against its outcome.
 
 use tuff_parser::ast::{self, ConstraintKind, Name};
-use tuff_parser::{parse_expr, quote_name, replace_names};
+use tuff_parser::{parse_expr, replace_names};
 use tuff_types::{Error, Result};
 
 use super::define::Draft;
-use super::scope;
+use super::scope::{self, Mention};
 use super::{Binder, fault};
 use crate::*;
 
@@ -81,7 +81,7 @@ impl Binder<'_> {
             return Err(fault(name, "the only column of a table cannot be dropped"));
         }
         for check in std::mem::take(&mut draft.checks) {
-            if self.mentions(draft, &check, Some(column))?.is_empty() {
+            if self.mentions(draft, &check)?.iter().all(|mention| mention.column.index() != column) {
                 draft.checks.push(check);
             }
         }
@@ -103,21 +103,31 @@ impl Binder<'_> {
     /// Renames a column, or without one the table, in the text of the checks.
     fn rename_in_checks(&mut self, draft: &mut Draft, column: Option<usize>, to: &Name) -> Result<Alteration> {
         for check in std::mem::take(&mut draft.checks) {
-            let sql = replace_names(&check.sql, &self.mentions(draft, &check, column)?, &quote_name(&to.text))?;
+            let places = self.mentions(draft, &check)?.into_iter().filter_map(|mention| match column {
+                Some(column) => (mention.column.index() == column).then_some(mention.position),
+                None => mention.table,
+            });
+            let sql = replace_names(&check.sql, &places.map(|place| (place, to.text.as_str())).collect::<Vec<_>>())?;
             draft.checks.push(Check { sql, ..check });
         }
         Ok(Alteration::SetChecks(draft.checks.clone()))
     }
 
-    /// Where the text of `check` names the column, or without one, the table.
-    fn mentions(&mut self, draft: &Draft, check: &Check, column: Option<usize>) -> Result<Vec<tuff_types::Position>> {
+    /// The check with its columns spelt as the table spells them. A name that matched only by ignoring case could be
+    /// taken over by a later column.
+    pub(super) fn spelt_exactly(&mut self, draft: &Draft, check: Check) -> Result<Check> {
+        let mentions = self.mentions(draft, &check)?.into_iter();
+        let names = mentions.map(|mention| (mention.position, draft.fields[mention.column.index()].name.as_str()));
+        let loose: Vec<_> =
+            names.filter(|(_, name)| name.contains(|c: char| c.is_uppercase() || !c.is_ascii())).collect();
+        Ok(Check { sql: replace_names(&check.sql, &loose)?, ..check })
+    }
+
+    /// Where the text of `check` names columns.
+    fn mentions(&mut self, draft: &Draft, check: &Check) -> Result<Vec<Mention>> {
         self.in_isolation(&format!("the constraint \"{}\"", check.name), |binder| {
             binder.check(&parse_expr(&check.sql)?, &draft.name, &draft.fields)?;
-            let mentions = binder.level().mentions.iter();
-            Ok(match column {
-                Some(column) => mentions.filter(|m| m.column.index() == column).map(|m| m.position).collect(),
-                None => mentions.filter_map(|mention| mention.table).collect(),
-            })
+            Ok(std::mem::take(&mut binder.level().mentions))
         })
     }
 }

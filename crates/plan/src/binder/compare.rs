@@ -6,6 +6,7 @@ use tuff_parser::ast::{self, Candidates, Comparison, ExprKind, Test};
 use tuff_types::{Error, Result};
 
 use super::Binder;
+use super::define::CHECK;
 use super::scope::Source;
 
 /// What `ANY` asks of each candidate.
@@ -34,15 +35,20 @@ impl Binder<'_> {
 
     /// The table that `table.*` stands for, or that a name does if no column has it.
     pub(super) fn whole_row(&self, expr: &ast::Expr) -> Result<Option<&Source>> {
-        match &expr.kind {
-            ExprKind::Columns(table) => Ok(Some(self.source(table)?.1)),
+        let table = match &expr.kind {
+            ExprKind::Columns(table) => table,
             ExprKind::Column(column)
                 if column.table.is_none() && self.has_source(&column.name) && self.find_column(column)?.is_none() =>
             {
-                Ok(Some(self.source(&column.name)?.1))
+                &column.name
             }
-            _ => Ok(None),
+            _ => return Ok(None),
+        };
+        // A check is kept as text, so this would come to mean other columns as the table is altered.
+        if self.levels.last().is_some_and(|level| level.clause == CHECK) {
+            return Err(Error::unsupported("a whole row in a check constraint").hint("Name its columns."));
         }
+        Ok(Some(self.source(table)?.1))
     }
 
     /// A row, or a subquery, of `width` fields.

@@ -10,6 +10,8 @@ use super::values::assign;
 use super::{Binder, array_as_text, fault, or_text};
 use crate::*;
 
+pub(super) const CHECK: Clause = Clause::Planless("check constraints");
+
 /// A table's definition, as the statement has it so far.
 pub(super) struct Draft {
     pub name: String,
@@ -96,6 +98,9 @@ impl Binder<'_> {
             return Err(fault(&create.name, "a table needs a column"));
         }
         let Draft { name, checks, indexes, .. } = draft;
+        if create.existing == Existing::Replace {
+            self.refuse_unfit_replacement(&name, columns.iter().map(|column| column.field.name.as_str()).collect())?;
+        }
         Ok(CreateTable { name, columns, checks, indexes, query: source, existing: create.existing })
     }
 
@@ -137,8 +142,7 @@ impl Binder<'_> {
     /// Over the positions of the table's columns.
     pub(super) fn check(&mut self, expr: &ast::Expr, table: &str, fields: &[Field]) -> Result<Expr> {
         self.in_scope(&mut row_scope(table, fields, 0), |binder| {
-            let clause = Clause::Planless("check constraints");
-            binder.without_parameters(|binder| binder.in_clause(clause, |binder| binder.condition("CHECK", expr)))
+            binder.without_parameters(|binder| binder.in_clause(CHECK, |binder| binder.condition("CHECK", expr)))
         })
     }
 
@@ -161,7 +165,7 @@ impl Binder<'_> {
                 let condition = self.check(&stored.expr, &draft.name, &draft.fields)?;
                 let used: Vec<_> = condition.columns().into_iter().map(ColumnId::index).collect();
                 let name = draft.constraint_name(given, if used.len() == 1 { &used } else { &[] }, "check");
-                let check = Check { name, sql: stored.sql.clone() };
+                let check = self.spelt_exactly(draft, Check { name, sql: stored.sql.clone() })?;
                 draft.checks.push(check.clone());
                 return Ok(Alteration::AddCheck { check, condition });
             }

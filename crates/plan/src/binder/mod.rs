@@ -150,6 +150,9 @@ impl<'a> Binder<'a> {
             S::CreateTable(create) => Statement::CreateTable(self.create_table(create)?),
             S::CreateView { alias, query, sql, existing } => {
                 let view = self.create_view(alias, query, sql)?;
+                if *existing == ast::Existing::Replace {
+                    self.refuse_unfit_replacement(&alias.name.text, view.columns.iter().map(String::as_str).collect())?;
+                }
                 Statement::CreateView { name: alias.name.text.clone(), view, existing: *existing }
             }
             S::CreateIndex(create) => self.create_index(create)?,

@@ -1,9 +1,10 @@
 //! Views. One is kept as text, so two things keep its meaning from drifting as its tables change: it sees only the
-//! columns that they had when it was made, and a column that it uses cannot be dropped or renamed.
+//! columns that they had when it was made, in that order, and a column that it depends on cannot be dropped, renamed,
+//! or left out when its table is replaced.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashMap, HashSet};
 
-use tuff_expr::Expr;
+use tuff_expr::{ColumnId, Expr};
 use tuff_parser::ast::{self, Alias};
 use tuff_parser::parse_query;
 use tuff_types::{Error, Result};
@@ -30,8 +31,9 @@ impl Binder<'_> {
         let position = |view: &View| view.uses.iter().position(|used| used == name);
         match (self.views.last(), &mut self.new_view) {
             (Some((_, view)), _) if let Some(seen) = position(view).and_then(|position| view.sees.get(position)) => {
-                let seen: HashSet<_> = seen.iter().map(String::as_str).collect();
-                scope.columns.retain(|column| seen.contains(&*column.name));
+                let places: HashMap<&str, usize> = seen.iter().map(String::as_str).zip(0..).collect();
+                scope.columns.retain(|column| places.contains_key(&*column.name));
+                scope.columns.sort_by_key(|column| places[&*column.name]);
                 scope.sources[0].columns.clone_from(&scope.columns);
             }
             (None, Some(view)) if position(view).is_none() => {
@@ -63,12 +65,31 @@ impl Binder<'_> {
     }
 
     pub(super) fn refuse_if_in_view(&self, action: &str, table: &str, column: &str) -> Result<()> {
+        self.refuse_loss(&format!("{action} column \"{column}\""), "it", table, &|name| name == column)
+    }
+
+    /// A table or a view is to be replaced by one with these columns.
+    pub(super) fn refuse_unfit_replacement(&self, name: &str, columns: HashSet<&str>) -> Result<()> {
+        let cause = "a column that would be lost";
+        self.refuse_loss(&format!("replace \"{name}\""), cause, name, &|column| !columns.contains(column))
+    }
+
+    /// A view depends on the lost columns if it binds otherwise without them. That covers those that it reads, excludes
+    /// or counts past in a list of aliases. One that does not bind at present may depend on any column that it sees.
+    fn refuse_loss(&self, action: &str, what: &str, table: &str, is_lost: &dyn Fn(&str) -> bool) -> Result<()> {
         for (name, relation) in self.relations()? {
-            if let Relation::View(view) = relation
-                && view.uses.iter().any(|used| used == table)
-                && self.try_view(&name, view).is_some_and(|output| reads(&output.plan, table, column))
-            {
-                let message = format!("cannot {action} column \"{column}\" because view \"{name}\" depends on it");
+            let Relation::View(view) = relation else { continue };
+            let mut without = view.clone();
+            for (_, seen) in view.uses.iter().zip(&mut without.sees).filter(|(used, _)| *used == table) {
+                seen.retain(|column| !is_lost(column));
+            }
+            if without == view {
+                continue;
+            }
+            let [before, after] =
+                [view, without].map(|view| self.try_view(&name, view).map(|bound| reads(&bound.plan)));
+            if before.is_none() || before != after {
+                let message = format!("cannot {action} because view \"{name}\" depends on {what}");
                 return Err(Error::invalid(message).hint("Drop the view first, and create it again afterwards."));
             }
         }
@@ -76,12 +97,7 @@ impl Binder<'_> {
     }
 }
 
-fn reads(plan: &Plan, table_name: &str, column: &str) -> bool {
-    let used: HashSet<_> = plan.nodes().flat_map(Plan::exprs).flat_map(Expr::columns).collect();
-    plan.nodes().any(|node| match node {
-        Plan::Scan { table, columns, .. } if table.name() == table_name => {
-            columns.iter().any(|(number, var)| table.fields()[*number].name == column && used.contains(&var.id))
-        }
-        _ => false,
-    })
+/// The columns of each expression. Hiding a column does not change the ids of the others.
+fn reads(plan: &Plan) -> Vec<BTreeSet<ColumnId>> {
+    plan.nodes().flat_map(Plan::exprs).map(Expr::columns).collect()
 }
