@@ -23,6 +23,16 @@ const HUGE_PAGE: usize = 2 << 20;
 /// This much freed heap may stay resident beyond the limit, since giving it back takes a while.
 const LOOSE_HEAP: usize = 2 << 20;
 
+/// What a thread holds without a grant: its stack, its operators' buffers and the holes in its own heap.
+const THREAD_OVERHEAD: usize = 1 << 20;
+/// The overhead of so many is part of what the process may hold beyond the limit.
+pub(crate) const FREE_THREADS: usize = 2;
+
+/// The part of a limit that goes to running `threads`.
+pub(crate) fn overhead(threads: usize) -> usize {
+    threads.saturating_sub(FREE_THREADS) * THREAD_OVERHEAD
+}
+
 thread_local! {
     /// The part of `loose` that this thread freed. An allocator has a heap for each thread, so only that part can be
     /// expected to serve its next grant.
@@ -31,7 +41,9 @@ thread_local! {
 
 #[derive(Debug)]
 pub(crate) struct Arena {
-    pub limit: AtomicUsize,
+    limit: AtomicUsize,
+    /// The most that have run at once under this limit. Their heaps outlive them.
+    threads: AtomicUsize,
     /// Written under the lock of `idle`.
     used: AtomicUsize,
     peak: AtomicUsize,
@@ -57,7 +69,25 @@ impl Arena {
         // SAFETY: `sysconf` only reads a constant of the system.
         let grain = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
         let (used, peak, idle, heap, loose) = Default::default();
-        Arc::new(Arena { limit: limit.into(), used, peak, idle, heap, loose, grain })
+        heap::fit_to(limit, FREE_THREADS);
+        Arc::new(Arena { limit: limit.into(), threads: FREE_THREADS.into(), used, peak, idle, heap, loose, grain })
+    }
+
+    /// Gives the old limit.
+    pub fn set_limit(&self, limit: usize) -> usize {
+        self.threads.store(FREE_THREADS, Relaxed);
+        heap::fit_to(limit, FREE_THREADS);
+        self.limit.swap(limit, Relaxed)
+    }
+
+    pub fn limit(&self) -> usize {
+        self.limit.load(Relaxed)
+    }
+
+    pub fn expect_threads(&self, threads: usize) {
+        if threads > self.threads.fetch_max(threads, Relaxed) {
+            heap::fit_to(self.limit(), threads);
+        }
     }
 
     pub fn used(&self) -> usize {
@@ -69,9 +99,10 @@ impl Arena {
     }
 
     /// What memory that is only kept for reuse must leave free: for the batches between operators, which have no
-    /// grants, and for the holes that growing tables leave in the heap.
+    /// grants, for the holes that growing tables leave in the heap, and for the threads.
     pub fn margin(&self) -> usize {
-        self.limit.load(Relaxed) / 16 + self.heap.load(Relaxed) / 2
+        let limit = self.limit();
+        limit / 16 + self.heap.load(Relaxed) / 2 + overhead(self.threads.load(Relaxed)).min(limit / 4)
     }
 
     /// Accounts for memory allocated elsewhere, unless that would pass the limit.
@@ -110,7 +141,7 @@ impl Arena {
             return None;
         }
         let held = self.used() + idle.total() as usize;
-        let huge = held >= HUGE_PAGE && held + 4 * HUGE_PAGE + self.margin() <= self.limit.load(Relaxed);
+        let huge = held >= HUGE_PAGE && held + 4 * HUGE_PAGE + self.margin() <= self.limit();
         let Some(mapped) = (if huge { map_huge(len) } else { map(len) }) else {
             self.used.fetch_sub(len, Relaxed);
             return None;
@@ -124,8 +155,7 @@ impl Arena {
     }
 
     fn admit(&self, idle: &mut FreeRuns, bytes: usize) -> bool {
-        let limit = self.limit.load(Relaxed);
-        let Some(room) = limit.checked_sub(self.used().saturating_add(bytes)) else { return false };
+        let Some(room) = self.limit().checked_sub(self.used().saturating_add(bytes)) else { return false };
         let room = room.saturating_sub(self.margin());
         if self.loose.load(Relaxed) > LOOSE_HEAP + room.saturating_sub(idle.total() as usize) {
             heap::release();

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 use std::ops::Deref;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use ahash::AHashMap;
 use parking_lot::Mutex;
@@ -27,10 +27,28 @@ impl Pin {
         Pin { extent: Arc::new(extent), len }
     }
 
+    pub fn parked(&self) -> Parked {
+        Parked { extent: Arc::downgrade(&self.extent), len: self.len }
+    }
+
     /// The bytes, if neither the cache nor another pin shares them.
     #[inline]
     pub fn get_mut(&mut self) -> Option<&mut [u8]> {
         Arc::get_mut(&mut self.extent).map(|extent| &mut extent.bytes_mut()[..self.len])
+    }
+}
+
+/// A pin that was set aside. Its cluster leaves the cache only if a request would fail otherwise.
+#[derive(Debug)]
+pub struct Parked {
+    extent: Weak<Extent>,
+    len: usize,
+}
+
+impl Parked {
+    /// `None` if the cluster has left.
+    pub fn resume(&self) -> Option<Pin> {
+        Some(Pin { extent: self.extent.upgrade()?, len: self.len })
     }
 }
 
@@ -63,6 +81,10 @@ impl Entry {
     fn is_pinned(&self) -> bool {
         Arc::strong_count(&self.pin.extent) > 1
     }
+
+    fn is_in_use(&self) -> bool {
+        self.is_pinned() || Arc::weak_count(&self.pin.extent) > 0
+    }
 }
 
 impl Cache {
@@ -90,7 +112,7 @@ impl Cache {
         }
     }
 
-    /// Frees one cluster; false if all are pinned.
+    /// Frees one cluster; false if all are pinned or parked.
     pub fn evict(&self) -> bool {
         let Queues { entries, probation, protected } = &mut *self.0.lock();
         // Each visit clears a mark or moves a pinned key on, so three rounds reach every cluster that can go.
@@ -98,14 +120,21 @@ impl Cache {
             let key = if 8 * probation.len() > protected.len() { probation.pop_front() } else { protected.pop_front() };
             let Some(key) = key.or_else(|| probation.pop_front()) else { break };
             let Some(entry) = entries.get_mut(&key) else { continue };
-            if !std::mem::take(&mut entry.used_again) && !entry.is_pinned() {
+            if !std::mem::take(&mut entry.used_again) && !entry.is_in_use() {
                 return entries.remove(&key).is_some();
             }
             protected.push_back(key);
         }
         // What is left on probation was too little to get a turn.
-        let spare = probation.iter().position(|key| entries.get(key).is_some_and(|entry| !entry.is_pinned()));
+        let spare = probation.iter().position(|key| entries.get(key).is_some_and(|entry| !entry.is_in_use()));
         spare.and_then(|at| entries.remove(&probation.remove(at)?)).is_some()
+    }
+
+    /// Frees the largest cluster that is only parked; false if there is none.
+    pub fn evict_parked(&self) -> bool {
+        let entries = &mut self.0.lock().entries;
+        let largest = entries.iter().filter(|(_, entry)| !entry.is_pinned()).max_by_key(|(_, entry)| entry.pin.len);
+        largest.map(|(&key, _)| key).and_then(|key| entries.remove(&key)).is_some()
     }
 
     pub fn pinned_bytes(&self) -> usize {

@@ -12,9 +12,12 @@ use parking_lot::{Condvar, Mutex};
 use tuff_types::{Bytes, Progress, Result};
 
 use crate::Pool;
+use crate::arena::FREE_THREADS;
 
 /// Any statement can run in this much.
 const LEAST: usize = 4 << 20;
+/// A thread needs this much for its pinned pages, its output buffers and its overhead, so a small lease means fewer.
+const LEAST_PER_THREAD: usize = 4 << 20;
 const PARKED_AFTER: Duration = Duration::from_secs(1);
 /// How often a waiting statement looks whether it was cancelled.
 const POLL: Duration = Duration::from_millis(50);
@@ -28,6 +31,7 @@ pub(crate) struct Leases {
 struct Holder {
     progress: Arc<Progress>,
     bytes: usize,
+    threads: usize,
     thread: ThreadId,
     /// The holder's step count, and when it was first seen.
     seen: Option<(u64, Instant)>,
@@ -46,11 +50,12 @@ pub(crate) struct Lease {
     pool: Arc<Pool>,
     progress: Arc<Progress>,
     pub bytes: Bytes,
+    pub threads: usize,
 }
 
 impl Lease {
     /// If other connections exist, a quarter of what is free is left for them.
-    pub fn take(pool: &Arc<Pool>, progress: &Arc<Progress>, shared: bool) -> Result<Lease> {
+    pub fn take(pool: &Arc<Pool>, progress: &Arc<Progress>, most_threads: usize, shared: bool) -> Result<Lease> {
         let mut holders = pool.leases.holders.lock();
         let bytes = loop {
             let limit = pool.limit().0;
@@ -65,8 +70,10 @@ impl Lease {
             pool.leases.ended.wait_for(&mut holders, POLL);
             progress.check()?;
         };
-        holders.push(Holder { progress: progress.clone(), bytes, thread: thread::current().id(), seen: None });
-        Ok(Lease { pool: pool.clone(), progress: progress.clone(), bytes: Bytes(bytes) })
+        let threads = most_threads.clamp(1, (bytes / LEAST_PER_THREAD).max(FREE_THREADS));
+        holders.push(Holder { progress: progress.clone(), bytes, threads, thread: thread::current().id(), seen: None });
+        pool.arena.expect_threads(holders.iter().map(|holder| holder.threads).sum());
+        Ok(Lease { pool: pool.clone(), progress: progress.clone(), bytes: Bytes(bytes), threads })
     }
 }
 

@@ -15,7 +15,7 @@ mod spill;
 mod workspace;
 
 pub use budget::{Array, Budget, Frame, Grant};
-pub use cache::{CacheKey, Pin};
+pub use cache::{CacheKey, Parked, Pin};
 pub use device::Device;
 pub use page_file::{Access, Block, Blocks, Census, Epoch, Opened, PAGE_CONTENT, PageFile, Writer};
 pub use pool::Pool;

@@ -8,11 +8,10 @@ use tuff_types::{Bytes, Error, ErrorKind, Result};
 
 use crate::arena::{Arena, Extent};
 use crate::cache::{Cache, CacheKey, Pin};
-use crate::heap;
 use crate::lease::Leases;
 
 pub struct Pool {
-    arena: Arc<Arena>,
+    pub(crate) arena: Arc<Arena>,
     cache: Cache,
     pub(crate) leases: Leases,
     /// Bytes in grants and frames, as opposed to cached pages.
@@ -23,21 +22,19 @@ pub struct Pool {
 
 impl Pool {
     pub fn new(limit: Bytes) -> Arc<Pool> {
-        heap::fit_to(limit.0);
         let (cache, leases) = Default::default();
         Arc::new(Pool { arena: Arena::new(limit.0), cache, leases, working: 0.into(), refusal: 0.into() })
     }
 
     pub fn limit(&self) -> Bytes {
-        Bytes(self.arena.limit.load(Relaxed))
+        Bytes(self.arena.limit())
     }
 
     /// Fails, and keeps the old limit, if more than the new one is pinned or granted.
     pub fn set_limit(&self, limit: Bytes) -> Result<()> {
-        heap::fit_to(limit.0);
-        let old = self.arena.limit.swap(limit.0, Relaxed);
+        let old = self.arena.set_limit(limit.0);
         self.make_room(0, "what running statements hold", || self.arena.charge(0).then_some(()))
-            .inspect_err(|_| self.arena.limit.store(old, Relaxed))
+            .inspect_err(|_| _ = self.arena.set_limit(old))
     }
 
     /// Cached pages and working memory together.
@@ -127,7 +124,7 @@ impl Pool {
             if let Some(done) = attempt() {
                 return Ok(done);
             }
-            if !self.cache.evict() {
+            if !self.cache.evict() && !self.cache.evict_parked() {
                 // Another thread may have evicted the last page since the attempt.
                 return attempt().ok_or_else(|| self.out_of_memory(bytes, what));
             }

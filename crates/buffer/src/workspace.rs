@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use tuff_types::{BatchSize, Bytes, Progress, Result};
 
+use crate::arena::overhead;
 use crate::lease::Lease;
 use crate::{Budget, Pool, SpillOptions, SpillSpace};
 
@@ -29,26 +30,14 @@ struct Parts {
     lease: Lease,
     spill: Arc<SpillSpace>,
     progress: Arc<Progress>,
-    threads: usize,
 }
 
 impl Workspace {
-    /// A worker needs about this much for its pinned pages and its output buffers, so a small limit means fewer.
-    const LEAST_PER_THREAD: Bytes = Bytes::mib(2);
-
     /// Waits, if other statements have leased the whole pool.
     pub fn new(pool: &Arc<Pool>, progress: Arc<Progress>, options: &WorkspaceOptions) -> Result<Workspace> {
-        let lease = Lease::take(pool, &progress, options.shared)?;
-        let budget = Budget::new(pool, Self::working_memory(lease.bytes));
-        Ok(Workspace(
-            Arc::new(Parts {
-                threads: options.threads.min(lease.bytes.0 / Self::LEAST_PER_THREAD.0).max(1),
-                spill: SpillSpace::new(options.spill.clone()),
-                progress,
-                lease,
-            }),
-            budget,
-        ))
+        let lease = Lease::take(pool, &progress, options.threads, options.shared)?;
+        let budget = Budget::new(pool, Self::working_memory(Bytes(lease.bytes.0 - overhead(lease.threads))));
+        Ok(Workspace(Arc::new(Parts { spill: SpillSpace::new(options.spill.clone()), progress, lease }), budget))
     }
 
     /// The same workspace with only `share` of the working memory, for a query that feeds something else.
@@ -88,7 +77,7 @@ impl Workspace {
     }
 
     pub fn threads(&self) -> usize {
-        self.0.threads
+        self.0.lease.threads
     }
 
     pub fn batch_size(&self) -> BatchSize {

@@ -66,3 +66,25 @@ fn a_thread_never_waits_for_its_own_statement() {
     drop((first, second));
     assert_eq!(start().limit(), Bytes::mib(16));
 }
+
+#[test]
+fn a_parked_cluster_leaves_only_when_nothing_else_makes_room() {
+    let (pool, loads) = (Pool::new(Bytes::mib(1)), Cell::new(0));
+    let parked = pin(&pool, 1, &loads).parked();
+    (2..40).for_each(|page| drop(pin(&pool, page, &loads)));
+    let budget = Budget::new(&pool, Bytes::mib(1));
+    let _most = budget.grant(Bytes::mib(1).0 - CLUSTER, "a test").unwrap();
+    assert_eq!(parked.resume().map(|pin| pin[0]), Some(1));
+    let _rest = budget.grant(CLUSTER, "a test").unwrap();
+    assert!(parked.resume().is_none());
+}
+
+#[test]
+fn each_thread_after_the_second_takes_a_mebibyte_of_the_limit() {
+    for (limit, wanted, threads, left) in [(4, 16, 2, 4), (16, 2, 2, 16), (16, 16, 4, 14), (200, 16, 16, 186)] {
+        let options = WorkspaceOptions { threads: wanted, ..WorkspaceOptions::default() };
+        let workspace = Workspace::new(&Pool::new(Bytes::mib(limit)), Arc::default(), &options).unwrap();
+        assert_eq!(workspace.threads(), threads);
+        assert_eq!(workspace.memory().share(), Workspace::working_memory(Bytes::mib(left)));
+    }
+}

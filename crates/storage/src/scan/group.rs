@@ -67,15 +67,18 @@ impl GroupScan {
         let batch = (left.len() > 0).then(|| self.decode(&plan, &plan.columns, left)).transpose()?;
         self.given += batch.as_ref().map_or(0, Batch::len);
         self.survivors = Some(survivors);
+        // Any number of scans may be between batches at once, as under merge joins.
+        self.readers.values_mut().for_each(ColumnReader::park);
         Ok(batch)
     }
 
     fn reader(&mut self, plan: &Plan, column: usize) -> Result<&mut ColumnReader> {
         use std::collections::hash_map::Entry;
-        Ok(match self.readers.entry(column) {
+        let reader = match self.readers.entry(column) {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => entry.insert(self.group.open(plan.blocks(), plan.table(), column)?),
-        })
+        };
+        reader.resume(plan.blocks()).map(|()| reader)
     }
 
     fn filter(&mut self, plan: &Plan) -> Result<Survivors> {

@@ -1,6 +1,7 @@
 //! The table scan: a morsel for each row group that its bounds do not rule out, and a last one for the heap.
 //!
-//! Memory: each worker pins the segments that it needs of one group, which together are at most 1 MiB.
+//! Memory: each worker pins the segments that it needs of one group, which together are at most 1 MiB, and
+//!         parks them between batches.
 //! I/O:    one read for each of those segments that is not cached, and a page of the directory for every few groups.
 
 mod filter;

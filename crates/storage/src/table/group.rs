@@ -9,7 +9,7 @@ use tuff_buffer::{Block, Blocks};
 use tuff_types::{DataType, Error, Interval, Result, Value, float_key};
 
 use super::Table;
-use super::reader::ColumnReader;
+use super::reader::{ColumnReader, Pages};
 use crate::tree::{Cursor, Stored, Tree};
 
 /// A little under 2^15, so that a segment of any bit width ends just short of a page's end and not just past it.
@@ -137,8 +137,8 @@ impl RowGroup {
         let Place { block, offset, .. } = self.place(table, column);
         Ok(match table.columns.get(column) {
             _ if block.pages > 0 => ColumnReader::Stored {
-                pin: blocks.pin(block)?,
-                page: block.page,
+                pages: Pages::Pinned(blocks.pin(block)?),
+                block,
                 offset: offset.into(),
                 rows: self.rows,
                 physical: table.physical(column),

@@ -1,6 +1,6 @@
 //! Reads one column of one row group, from its segment or from what stands in for one.
 
-use tuff_buffer::{Blocks, Pin};
+use tuff_buffer::{Block, Blocks, Parked, Pin};
 use tuff_types::{Column, Error, Physical, Result, Strings, Value};
 
 use crate::encoding::{Rows, Segment};
@@ -11,8 +11,8 @@ pub enum ColumnReader {
     /// A column that was added after the group was written.
     Fill(Value),
     Stored {
-        pin: Pin,
-        page: u64,
+        pages: Pages,
+        block: Block,
         offset: usize,
         rows: usize,
         physical: Physical,
@@ -20,11 +20,41 @@ pub enum ColumnReader {
     },
 }
 
+pub enum Pages {
+    Pinned(Pin),
+    Parked(Parked),
+}
+
+impl Pages {
+    fn after(&self, offset: usize) -> Option<&[u8]> {
+        let Pages::Pinned(pin) = self else { unreachable!("a reader is resumed before it is used") };
+        pin.get(offset..)
+    }
+}
+
 impl ColumnReader {
+    /// Lets the segment leave memory, should that run out before [`Self::resume`].
+    pub fn park(&mut self) {
+        if let ColumnReader::Stored { pages, .. } = self
+            && let Pages::Pinned(pin) = pages
+        {
+            *pages = Pages::Parked(pin.parked());
+        }
+    }
+
+    pub fn resume(&mut self, blocks: &dyn Blocks) -> Result<()> {
+        if let ColumnReader::Stored { pages, block, .. } = self
+            && let Pages::Parked(parked) = pages
+        {
+            *pages = Pages::Pinned(parked.resume().map_or_else(|| blocks.pin(*block), Ok)?);
+        }
+        Ok(())
+    }
+
     pub fn segment(&self, blocks: &dyn Blocks) -> Result<Option<Segment<'_>>> {
-        let ColumnReader::Stored { pin, page, offset, rows, physical, .. } = self else { return Ok(None) };
-        let segment = pin.get(*offset..).and_then(|bytes| Segment::read(bytes, *rows, *physical));
-        segment.map(Some).ok_or_else(|| malformed(blocks, *page))
+        let ColumnReader::Stored { pages, block, offset, rows, physical, .. } = self else { return Ok(None) };
+        let segment = pages.after(*offset).and_then(|bytes| Segment::read(bytes, *rows, *physical));
+        segment.map(Some).ok_or_else(|| malformed(blocks, block.page))
     }
 
     pub fn decode(&mut self, blocks: &dyn Blocks, rows: Rows) -> Result<Column> {
@@ -49,11 +79,11 @@ impl ColumnReader {
         blocks: &dyn Blocks,
         work: impl FnOnce(Segment, &mut Option<Strings>) -> Option<Column>,
     ) -> Result<Column> {
-        let ColumnReader::Stored { pin, page, offset, rows, physical, dictionary } = self else {
+        let ColumnReader::Stored { pages, block, offset, rows, physical, dictionary } = self else {
             unreachable!("the column has a segment")
         };
-        let segment = pin.get(*offset..).and_then(|bytes| Segment::read(bytes, *rows, *physical));
-        segment.and_then(|segment| work(segment, dictionary)).ok_or_else(|| malformed(blocks, *page))
+        let segment = pages.after(*offset).and_then(|bytes| Segment::read(bytes, *rows, *physical));
+        segment.and_then(|segment| work(segment, dictionary)).ok_or_else(|| malformed(blocks, block.page))
     }
 }
 

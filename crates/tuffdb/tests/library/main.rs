@@ -5,6 +5,7 @@ mod arrow;
 mod errors;
 mod limits;
 mod prepared;
+mod scans;
 mod stopping;
 mod values;
 #[path = "../memory/workloads.rs"]
