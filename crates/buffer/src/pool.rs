@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::time::Duration;
 
 use tuff_types::{Bytes, Error, ErrorKind, Result};
 
@@ -120,14 +121,23 @@ impl Pool {
     }
 
     fn make_room<T>(&self, bytes: usize, what: &str, attempt: impl Fn() -> Option<T>) -> Result<T> {
+        // Another thread keeps a large pin only while it decodes one batch.
+        const PATIENCE: (u32, Duration) = (200, Duration::from_millis(1));
+        let mut waits = 0;
         loop {
             if let Some(done) = attempt() {
                 return Ok(done);
             }
-            if !self.cache.evict() && !self.cache.evict_parked() {
+            if self.cache.evict() || self.cache.evict_parked() {
+                continue;
+            }
+            let unpinned = self.working.load(Relaxed).saturating_add(bytes);
+            if waits == PATIENCE.0 || unpinned > self.limit().0 {
                 // Another thread may have evicted the last page since the attempt.
                 return attempt().ok_or_else(|| self.out_of_memory(bytes, what));
             }
+            waits += 1;
+            std::thread::sleep(PATIENCE.1);
         }
     }
 

@@ -24,7 +24,11 @@ impl Default for WorkspaceOptions {
 
 /// Clones are the same workspace. The lease ends when the last is dropped.
 #[derive(Clone)]
-pub struct Workspace(Arc<Parts>, Budget);
+pub struct Workspace {
+    parts: Arc<Parts>,
+    memory: Budget,
+    batch_size: BatchSize,
+}
 
 struct Parts {
     lease: Lease,
@@ -36,51 +40,58 @@ impl Workspace {
     /// Waits, if other statements have leased the whole pool.
     pub fn new(pool: &Arc<Pool>, progress: Arc<Progress>, options: &WorkspaceOptions) -> Result<Workspace> {
         let lease = Lease::take(pool, &progress, options.threads, options.shared)?;
-        let budget = Budget::new(pool, Self::working_memory(Bytes(lease.bytes.0 - overhead(lease.threads))));
-        Ok(Workspace(Arc::new(Parts { spill: SpillSpace::new(options.spill.clone()), progress, lease }), budget))
+        let memory = Budget::new(pool, Self::working_memory(Bytes(lease.bytes.0 - overhead(lease.threads))));
+        let batch_size = BatchSize::for_limit(lease.bytes, lease.threads);
+        let parts = Arc::new(Parts { spill: SpillSpace::new(options.spill.clone()), progress, lease });
+        Ok(Workspace { parts, memory, batch_size })
     }
 
     /// The same workspace with only `share` of the working memory, for a query that feeds something else.
     pub fn within(&self, share: Bytes) -> Workspace {
-        Workspace(self.0.clone(), self.budget(share))
+        Workspace { memory: self.budget(share), ..self.clone() }
+    }
+
+    /// The same workspace with batches small enough for so many operators to be open at once.
+    pub fn for_operators(self, count: usize) -> Workspace {
+        Workspace { batch_size: self.batch_size.among(count, Bytes(self.limit().0 / self.threads())), ..self }
     }
 
     /// The part of a limit that operators divide. The rest is for the table pages that scans pin, and the cache.
     pub fn working_memory(limit: Bytes) -> Bytes {
-        Bytes(limit.0 - (limit.0 / 2).min(Bytes::mib(2).0 + limit.0 / 8))
+        Bytes(limit.0 - (limit.0 / 8 * 5).min(Bytes::mib(2).0 + limit.0 / 8))
     }
 
     pub fn pool(&self) -> &Arc<Pool> {
-        self.1.pool()
+        self.memory.pool()
     }
 
     /// The part of the limit that is this statement's.
     pub fn limit(&self) -> Bytes {
-        self.0.lease.bytes
+        self.parts.lease.bytes
     }
 
     /// The account of the whole statement, whose share is its working memory.
     pub fn memory(&self) -> &Budget {
-        &self.1
+        &self.memory
     }
 
     pub fn budget(&self, share: Bytes) -> Budget {
-        self.1.part(share)
+        self.memory.part(share)
     }
 
     pub fn spill(&self) -> &Arc<SpillSpace> {
-        &self.0.spill
+        &self.parts.spill
     }
 
     pub fn progress(&self) -> &Arc<Progress> {
-        &self.0.progress
+        &self.parts.progress
     }
 
     pub fn threads(&self) -> usize {
-        self.0.lease.threads
+        self.parts.lease.threads
     }
 
     pub fn batch_size(&self) -> BatchSize {
-        BatchSize::for_limit(self.limit(), self.threads())
+        self.batch_size
     }
 }

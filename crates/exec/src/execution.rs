@@ -32,7 +32,8 @@ impl Execution {
         context: Context,
         metrics: Option<Arc<[Arc<Metrics>]>>,
     ) -> Execution {
-        let workspace = context.workspace.clone();
+        let workspace = context.workspace.clone().for_operators(plan.root.open_at_once());
+        let context = Context { workspace: workspace.clone(), ..context };
         let builder = Builder::new(context, Scope::new(&workspace, &plan.options), metrics);
         Execution { state: State::Planned(plan, Box::new(builder), workspace) }
     }

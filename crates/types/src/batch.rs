@@ -31,6 +31,14 @@ impl BatchSize {
         BatchSize { bytes: (one_each / threads).clamp(16 << 10, Self::LARGEST.bytes), ..Self::LARGEST }
     }
 
+    /// The size for a plan that has so many operators open at once. It shrinks only where memory is short.
+    pub fn among(self, operators: usize, each_thread: Bytes) -> Self {
+        /// The size for a limit allows for so many.
+        const USUAL: usize = 24;
+        let bytes = (self.bytes * USUAL).max(each_thread.0 / 8) / operators.max(1);
+        BatchSize { bytes: bytes.clamp(2 << 10, self.bytes), ..self }
+    }
+
     pub fn rows_of_width(self, width: usize) -> usize {
         (self.bytes / width.max(1)).clamp(1, self.rows)
     }

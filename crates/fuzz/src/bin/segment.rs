@@ -11,7 +11,7 @@ libfuzzer_sys::fuzz_target!(|content: &[u8]| {
     let Some(segment) = Segment::read(&bytes, rows, physical) else { return };
     let (some, start) =
         ((0..rows as u32).step_by(1 + usize::from(*step)).collect::<Vec<_>>(), usize::from(*step) % rows);
-    let dictionary = &mut None;
+    let dictionary = &mut Default::default();
     for wanted in [Rows::List(&some), Rows::Range(0, rows), Rows::Range(start, rows - start)] {
         if let Some(column) = segment.decode(wanted, dictionary) {
             assert_eq!(column.len(), wanted.len());

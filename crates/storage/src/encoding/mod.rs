@@ -218,7 +218,7 @@ impl<'a> Segment<'a> {
     }
 
     /// The value of each possible code, for a segment that has [`Segment::codes`].
-    pub fn domain(&self, dictionary: &mut Option<Strings>) -> Option<Column> {
+    pub fn domain(&self, dictionary: &mut Dictionary) -> Option<Column> {
         let all = Rows::Range(0, self.codes()?.1);
         let body = match self.body {
             Body::Ints(ints) => Body::Ints(ints.with_codes(Codes::Counting)),
@@ -228,11 +228,13 @@ impl<'a> Segment<'a> {
         Segment { physical: self.physical, valid: None, body }.decode(all, dictionary)
     }
 
-    fn dictionary(&self, decoded: &mut Option<Strings>) -> Option<Strings> {
-        if let (Body::Dictionary { len, values, .. }, None) = (&self.body, &decoded) {
-            *decoded = values.decode(Rows::Range(0, *len));
-        }
-        decoded.clone()
+    fn dictionary(&self, kept: &mut Dictionary) -> Option<Strings> {
+        let (Body::Dictionary { len, values, .. }, None) = (&self.body, &kept.decoded) else {
+            return kept.decoded.clone();
+        };
+        let decoded = values.decode(Rows::Range(0, *len))?;
+        kept.decoded = (values.total <= kept.most_bytes).then(|| decoded.clone());
+        Some(decoded)
     }
 
     /// At least the length of a row's string.
@@ -244,8 +246,7 @@ impl<'a> Segment<'a> {
         }
     }
 
-    /// `dictionary` keeps the segment's dictionary from one call to the next, so that all its batches share it.
-    pub fn decode(&self, rows: Rows, dictionary: &mut Option<Strings>) -> Option<Column> {
+    pub fn decode(&self, rows: Rows, dictionary: &mut Dictionary) -> Option<Column> {
         let column = match self.body {
             Body::AllNull => return Some(Column::constant(Value::Null, rows.len())),
             Body::Ints(ints) => match self.physical {
@@ -269,8 +270,10 @@ impl<'a> Segment<'a> {
                 if codes.iter().fold(0, |most, &code| most.max(code)) as usize >= len {
                     return None;
                 }
-                match dictionary {
-                    None if codes.len() < len => values.decode(Rows::List(&codes))?.into(),
+                match dictionary.decoded {
+                    None if codes.len() < len || values.total > dictionary.most_bytes => {
+                        values.decode(Rows::List(&codes))?.into()
+                    }
                     _ => Column::new(
                         Data::Dictionary { codes: codes.into(), values: self.dictionary(dictionary)? },
                         None,
@@ -279,6 +282,19 @@ impl<'a> Segment<'a> {
             }
         };
         Some(column.with_nulls(self.valid.map(|valid| nulls(valid, rows))))
+    }
+}
+
+/// Keeps a segment's dictionary from one call to the next, so that all its batches share it. A batch keeps the whole
+/// of it alive, so one of more than `most_bytes` is not shared.
+pub struct Dictionary {
+    decoded: Option<Strings>,
+    pub most_bytes: usize,
+}
+
+impl Default for Dictionary {
+    fn default() -> Self {
+        Dictionary { decoded: None, most_bytes: usize::MAX }
     }
 }
 

@@ -116,7 +116,7 @@ pub fn dictionary(values: &Strings) -> Option<(Vec<u32>, Strings)> {
 pub struct Texts<'a> {
     longest: usize,
     /// The length of all the strings together.
-    total: usize,
+    pub total: usize,
     expander: Option<Expander<'a>>,
     offsets: Codes<'a>,
     bytes: &'a [u8],

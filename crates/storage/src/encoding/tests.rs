@@ -57,7 +57,7 @@ fn segments_are_small_and_read_back_at_any_rows() {
                 Rows::List(&some),
                 Rows::List(&[2999, 3, 3]),
             ] {
-                let column = segment.decode(rows, &mut None).unwrap();
+                let column = segment.decode(rows, &mut Dictionary::default()).unwrap();
                 for at in 0..rows.len() {
                     assert_eq!(column.value(at), values[rows.get(at)], "column {number}");
                     assert!(segment.length_bound(rows.get(at)) >= column.value(at).as_bytes().map_or(0, <[u8]>::len));
@@ -77,7 +77,8 @@ fn a_malformed_segment_is_refused_or_gives_as_many_rows() {
             let reach = [8, 64, bytes.len()][random.usize(..3)];
             bytes[random.usize(..reach)] = random.u8(..);
             for rows in [Rows::Range(0, ROWS), Rows::List(&[0, 17, 2999])] {
-                let column = Segment::read(&bytes, ROWS, physical).and_then(|segment| segment.decode(rows, &mut None));
+                let column = Segment::read(&bytes, ROWS, physical)
+                    .and_then(|segment| segment.decode(rows, &mut Dictionary::default()));
                 assert!(column.is_none_or(|column| column.len() == rows.len()));
             }
         }

@@ -26,6 +26,8 @@ pub struct GroupScan {
     group: RowGroup,
     sieves: Vec<(usize, Arc<KeyFilter>)>,
     readers: AHashMap<usize, ColumnReader>,
+    /// The column whose reader is not parked.
+    pinned: Option<usize>,
     /// `None` until the filters have run.
     survivors: Option<Survivors>,
     /// How many of them have been given out.
@@ -57,7 +59,7 @@ enum Test<'a> {
 
 impl GroupScan {
     pub fn new(plan: Arc<Plan>, group: RowGroup, sieves: Vec<(usize, Arc<KeyFilter>)>) -> GroupScan {
-        GroupScan { plan, group, sieves, readers: AHashMap::new(), survivors: None, given: 0 }
+        GroupScan { plan, group, sieves, readers: AHashMap::new(), pinned: None, survivors: None, given: 0 }
     }
 
     pub fn next_batch(&mut self) -> Result<Option<Batch>> {
@@ -67,16 +69,26 @@ impl GroupScan {
         let batch = (left.len() > 0).then(|| self.decode(&plan, &plan.columns, left)).transpose()?;
         self.given += batch.as_ref().map_or(0, Batch::len);
         self.survivors = Some(survivors);
-        // Any number of scans may be between batches at once, as under merge joins.
-        self.readers.values_mut().for_each(ColumnReader::park);
+        self.park();
         Ok(batch)
     }
 
+    fn park(&mut self) {
+        if let Some(reader) = self.pinned.take().and_then(|column| self.readers.get_mut(&column)) {
+            reader.park();
+        }
+    }
+
+    /// Parks the reader that was used before. A scan thus pins one segment at a time, and none between batches, so any
+    /// number of them can be open, and one that waits for memory keeps none from others.
     fn reader(&mut self, plan: &Plan, column: usize) -> Result<&mut ColumnReader> {
         use std::collections::hash_map::Entry;
+        self.park();
+        self.pinned = Some(column);
         let reader = match self.readers.entry(column) {
             Entry::Occupied(entry) => entry.into_mut(),
-            Entry::Vacant(entry) => entry.insert(self.group.open(plan.blocks(), plan.table(), column)?),
+            Entry::Vacant(entry) => entry
+                .insert(self.group.open(plan.blocks(), plan.table(), column)?.sharing_at_most(plan.dictionary_bytes)),
         };
         reader.resume(plan.blocks()).map(|()| reader)
     }

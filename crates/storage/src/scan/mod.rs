@@ -1,7 +1,6 @@
 //! The table scan: a morsel for each row group that its bounds do not rule out, and a last one for the heap.
 //!
-//! Memory: each worker pins the segments that it needs of one group, which together are at most 1 MiB, and
-//!         parks them between batches.
+//! Memory: each worker pins one segment at a time, and parks the others that it needs of a group: at most 1 MiB.
 //! I/O:    one read for each of those segments that is not cached, and a page of the directory for every few groups.
 
 mod filter;
@@ -16,7 +15,7 @@ use parking_lot::Mutex;
 use tuff_buffer::{Blocks, Workspace};
 use tuff_expr::scan::{Morsel, ScanRequest, Source};
 use tuff_expr::sieve::{KeyFilter, Sieve};
-use tuff_types::{Batch, BatchSize, Bytes, Progress, Result};
+use tuff_types::{Batch, BatchSize, Bytes, Physical, Progress, Result};
 
 use crate::StoredTable;
 use crate::table::group::{Groups, MOST_ROWS, RowGroup};
@@ -32,6 +31,8 @@ struct Plan {
     columns: Vec<usize>,
     filters: Vec<Filter>,
     size: BatchSize,
+    /// The largest dictionary that batches share. Those of all columns together are no more than a few batches.
+    dictionary_bytes: usize,
     progress: Arc<Progress>,
 }
 
@@ -109,7 +110,9 @@ impl StoredTable {
         let ScanRequest { columns, filters, sieves, memory: _ } = request;
         let (filters, progress) = (Filter::prepare(filters, &self.table), workspace.progress().clone());
         progress.expect_rows(self.rows());
-        let plan = Plan { stored: self.clone(), columns, filters, size: workspace.batch_size(), progress };
+        let strings = columns.iter().filter(|&&column| self.table.physical(column) == Physical::Strings).count();
+        let (size, stored) = (workspace.batch_size(), self.clone());
+        let plan = Plan { stored, columns, filters, size, dictionary_bytes: 4 * size.bytes / strings.max(1), progress };
         let position = Mutex::new((Some(Groups::from(&*self.file, self.table.groups, ids.start)?), 0));
         Ok(Arc::new(TableScan { plan: plan.into(), sieves, ids, position }))
     }

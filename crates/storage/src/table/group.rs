@@ -142,7 +142,7 @@ impl RowGroup {
                 offset: offset.into(),
                 rows: self.rows,
                 physical: table.physical(column),
-                dictionary: None,
+                dictionary: Default::default(),
             },
             Some(storage) => ColumnReader::Fill(storage.fill.clone()),
             None => ColumnReader::Ids(self.first),

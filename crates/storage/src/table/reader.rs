@@ -1,9 +1,9 @@
 //! Reads one column of one row group, from its segment or from what stands in for one.
 
 use tuff_buffer::{Block, Blocks, Parked, Pin};
-use tuff_types::{Column, Error, Physical, Result, Strings, Value};
+use tuff_types::{Column, Error, Physical, Result, Value};
 
-use crate::encoding::{Rows, Segment};
+use crate::encoding::{Dictionary, Rows, Segment};
 
 pub enum ColumnReader {
     /// Row ids that count up from this one.
@@ -16,7 +16,7 @@ pub enum ColumnReader {
         offset: usize,
         rows: usize,
         physical: Physical,
-        dictionary: Option<Strings>,
+        dictionary: Dictionary,
     },
 }
 
@@ -33,6 +33,14 @@ impl Pages {
 }
 
 impl ColumnReader {
+    /// See [`Dictionary`].
+    pub fn sharing_at_most(mut self, bytes: usize) -> ColumnReader {
+        if let ColumnReader::Stored { dictionary, .. } = &mut self {
+            dictionary.most_bytes = bytes;
+        }
+        self
+    }
+
     /// Lets the segment leave memory, should that run out before [`Self::resume`].
     pub fn park(&mut self) {
         if let ColumnReader::Stored { pages, .. } = self
@@ -77,7 +85,7 @@ impl ColumnReader {
     fn with_segment(
         &mut self,
         blocks: &dyn Blocks,
-        work: impl FnOnce(Segment, &mut Option<Strings>) -> Option<Column>,
+        work: impl FnOnce(Segment, &mut Dictionary) -> Option<Column>,
     ) -> Result<Column> {
         let ColumnReader::Stored { pages, block, offset, rows, physical, dictionary } = self else {
             unreachable!("the column has a segment")

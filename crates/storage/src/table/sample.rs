@@ -108,7 +108,7 @@ impl Table {
         };
         let segment = Segment::read(&record, len, self.physical(column));
         segment
-            .and_then(|segment| segment.decode(Rows::Range(0, len), &mut None))
+            .and_then(|segment| segment.decode(Rows::Range(0, len), &mut Default::default()))
             .ok_or_else(|| self.malformed_stats(blocks))
     }
 }
