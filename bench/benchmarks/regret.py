@@ -5,6 +5,7 @@ Tune the cost model on the grid `fit`, and judge it on `report`.
 
 import argparse
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import geometric_mean
 
@@ -53,7 +54,7 @@ class Result:
         return self.candidates[0].ms / self.best.ms
 
     def __str__(self) -> str:
-        return f"{self.number:3}{self.regret:6.2f}{self.candidates[0].ms:8.1f} ms  {self.cell}"
+        return f"{self.number:3}  regret {self.regret:.2f}{self.candidates[0].ms:8.1f} ms  {self.cell}"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -84,8 +85,8 @@ def measure(session: Session, result: Result, runs: int) -> None:
     """The plans take turns, so that a slow moment of the machine does not fall on one alone."""
     sql, chosen = result.cell.sql, result.candidates[0]
     rows = session.run(sql, {}).plan.actual["rows"]
-    for turn in range(2 * runs):
-        # A high regret may be noise, so such a cell gets twice the turns.
+    for turn in range(3 * runs):
+        # A high regret may be noise, so such a cell gets three times the turns.
         if turn >= runs and result.regret <= GOOD:
             break
         for candidate in result.candidates:
@@ -114,21 +115,27 @@ def summary(name: str, regrets: list[float]) -> str:
     )
 
 
-def run(args: argparse.Namespace) -> bool:
-    cells = grid.cells(args.grid, args.quick)
-    if unknown := set(args.only or []) - set(range(1, len(cells) + 1)):
+def measured(name: str, only: list[int] | None, threads: int, runs: int, quick: bool) -> Iterator[Result]:
+    cells = grid.cells(name, quick)
+    if unknown := set(only or []) - set(range(1, len(cells) + 1)):
         raise SystemExit(f"there is no cell {min(unknown)}; they go from 1 to {len(cells)}")
     database = grid.dataset(cells).database(Engine("tuff"))
-    print("  # regret      time  cell")
-    results = []
-    for number in args.only or range(1, len(cells) + 1):
+    print(f"The tables are in {database}")
+    for number in only or range(1, len(cells) + 1):
         cell = cells[number - 1]
-        with connect(Engine("tuff", cell.mib, args.threads), database) as session:
-            results.append(Result(number, cell, candidates_of(session, cell)))
-            measure(session, results[-1], args.runs)
-        print(results[-1], flush=True)
+        with connect(Engine("tuff", cell.mib, threads), database) as session:
+            result = Result(number, cell, candidates_of(session, cell))
+            measure(session, result, runs)
+        yield result
 
-    print(f"\nThe worst cells, with * at the optimizer's plan. The tables are in {database}")
+
+def run(args: argparse.Namespace) -> bool:
+    results = []
+    for result in measured(args.grid, args.only, args.threads, args.runs, args.quick):
+        print(result, flush=True)
+        results.append(result)
+
+    print("\nThe worst cells, with * at the optimizer's plan.")
     for result in sorted(results, key=lambda result: -result.regret)[: args.worst]:
         print(f"\n{result}\n      {result.cell.sql:.110}")
         for candidate in sorted(result.candidates, key=lambda candidate: candidate.ms):

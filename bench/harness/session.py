@@ -26,13 +26,16 @@ class Node:
     estimated: dict[str, float]
     actual: dict[str, float]
     alternatives: list[dict[str, Any]]
+    # What the forecast is the sum of: for each price, its `count` and its `ns`.
+    terms: dict[str, dict[str, float]]
     children: list["Node"]
 
     @staticmethod
     def of(tree: dict[str, Any]) -> "Node":
         operator, algorithm, details, estimated = (tree[at] for at in ("operator", "algorithm", "details", "estimated"))
         children = [Node.of(child) for child in tree["children"]]
-        return Node(operator, algorithm, details, estimated, tree.get("actual", {}), tree["alternatives"], children)
+        actual, alternatives, terms = tree.get("actual", {}), tree["alternatives"], tree["terms"]
+        return Node(operator, algorithm, details, estimated, actual, alternatives, terms, children)
 
     def walk(self) -> Iterator["Node"]:
         yield self

@@ -196,7 +196,7 @@ fn the_least_input_that_is_split_twice() {
 fn a_grouping_spills_by_the_size_of_its_output() {
     let written = |algorithm, rows: f64, groups: u64| {
         let frequencies = Frequencies::fit(&[], groups as f64);
-        Grouping { rows, groups: pages(groups), table_width: ROW, frequencies, sorted: false }
+        Grouping { rows, input_width: ROW, groups: pages(groups), table_width: ROW, frequencies, sorted: false }
             .best(algorithm, room(10, 1))
             .1
             .written

@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use serde_json::{Map, Value, json};
 use tuff_optimizer::PhysicalPlan;
+use tuff_optimizer::cost::{Cost, Disk, cpu};
 use tuff_optimizer::physical::Node;
 use tuff_types::{Bytes, Result};
 
@@ -109,6 +110,9 @@ impl Report<'_> {
             "estimated",
             json!({"rows": rows, "spill_pages_written": written, "seeks": seeks, "cost_ms": ms(node.cost.ms(disk))}),
         );
+        if self.alternatives {
+            put("terms", terms(node.cost, disk));
+        }
         if let Some(metrics) = self.metrics.map(|metrics| &metrics[node.number]) {
             let actual = json!({
                 "rows": metrics.rows.load(Relaxed),
@@ -134,4 +138,11 @@ impl Report<'_> {
         put("children", node.children.iter().map(|child| self.json(child)).collect());
         object.into()
     }
+}
+
+/// What a cost is the sum of: how often each price is paid, and its nanoseconds.
+fn terms(cost: Cost, disk: Disk) -> Value {
+    let device = [(cost.transfers(), ("page", disk.page * 1e3)), (cost.seeks, ("seek", disk.seek * 1e3))];
+    let paid = cost.steps.into_iter().zip(cpu::PRICES).chain(device).filter(|(count, _)| *count > 0.0);
+    paid.map(|(count, (name, price))| (name.to_lowercase(), json!({"count": count, "ns": price}))).collect()
 }

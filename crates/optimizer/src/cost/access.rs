@@ -6,25 +6,20 @@
 //! clustered index     for each unit that the rows fill, a seek and that unit
 //! ```
 //!
-//! The unit is what must be read to get one row: in a row group, a segment of each wanted column. No unit is read twice
-//! if the table stays in the cache, so fetching then reads at most what a scan does.
+//! The unit is what must be read to get one row: in a row group, a segment of each wanted column. Rows are fetched a
+//! batch at a time, and no unit is read twice for a batch, or at all if the table stays in the cache.
 
 use tuff_plan::IndexKind;
-use tuff_types::{Bytes, Rows};
+use tuff_types::{BatchSize, Bytes, Rows};
 
-use super::{Cost, PAGE, cpu};
+use super::{Cost, Input, PAGE, cpu};
 
-/// Nanoseconds to test or decode one value in a scan, and to look at a row group's bounds.
-const SCANNED_VALUE: f64 = 0.5;
-const BOUNDS: f64 = 100.0;
-/// Nanoseconds to take one entry from an index, and one value from a segment by its row id.
-const ENTRY: f64 = 30.0;
-const FETCHED_VALUE: f64 = 25.0;
-/// Nanoseconds to find a page in the cache and search it.
-const PAGE_SEARCH: f64 = 150.0;
 /// About how many entries a page of an index holds.
 const ENTRIES_A_PAGE: f64 = 200.0;
-const ROWS_A_GROUP: f64 = 32_000.0;
+/// A row group is full with this many rows, or this many bytes.
+const FULL_GROUP: (f64, f64) = (32_000.0, 1e6);
+/// The chance that a statement is the first to read a table that fits in the cache.
+const COLD: f64 = 0.02;
 
 /// The wanted columns of a stored table.
 #[derive(Clone, Copy, Debug)]
@@ -34,18 +29,37 @@ pub struct Stored {
     /// The rows in a unit, and the reads that it takes.
     pub unit: f64,
     pub columns: f64,
+    /// The rows that are fetched together.
+    pub batch: f64,
     /// Whether they fit in the cache.
     pub cached: bool,
 }
 
+/// What a scan does with the row groups that it cannot rule out by their bounds.
+#[derive(Clone, Copy, Debug)]
+pub struct Reading {
+    /// Their share of all groups.
+    pub share: f64,
+    /// What testing one of their rows costs.
+    pub testing: Cost,
+    pub passing: Input,
+}
+
+/// How many of `places` are hit by so many `draws`.
+fn hit(places: f64, draws: f64) -> f64 {
+    (-places * (-draws / places).exp_m1()).max(draws.min(1.0))
+}
+
 impl Stored {
-    pub fn in_row_groups(rows: Rows, bytes: Bytes, columns: usize, memory: Bytes) -> Stored {
+    /// `bytes` are of the wanted columns, and `whole` of all.
+    pub fn in_row_groups(rows: Rows, [bytes, whole]: [Bytes; 2], columns: usize, memory: Bytes) -> Stored {
         let rows = rows.0.max(1.0);
         Stored {
             rows,
             bytes: bytes.0 as f64,
-            unit: rows.min(ROWS_A_GROUP),
+            unit: rows.min(FULL_GROUP.0).min(FULL_GROUP.1 * rows / whole.0 as f64).max(1.0),
             columns: columns as f64,
+            batch: BatchSize::for_limit(memory, 2).rows_of_width((bytes.0 as f64 / rows) as usize) as f64,
             cached: bytes < memory,
         }
     }
@@ -58,26 +72,30 @@ impl Stored {
         units * self.bytes / self.units() / PAGE
     }
 
-    /// A scan that bounds narrow to `share` of the row groups. The first read of each column is a seek, and so is that
-    /// of the directory.
-    pub fn scan(self, share: f64, workers: usize) -> Cost {
-        let units = (share * self.units()).ceil().max(1.0);
-        let values = Cost::cpu(units * self.unit * self.columns * SCANNED_VALUE).shared_by(workers.min(units as usize));
-        values
-            + Cost {
-                read: 1.0 + self.pages(units),
-                seeks: 1.0 + self.columns,
-                cpu: self.rows / ROWS_A_GROUP * BOUNDS,
-                written: 0.0,
-            }
+    /// Each page that is read is also checked.
+    fn reading(self, pages: f64, seeks: f64) -> Cost {
+        (Cost::reading(pages, seeks) + cpu::BYTE * (pages * PAGE)) * if self.cached { COLD } else { 1.0 }
     }
 
-    /// Getting `rows` rows by their ids. If they are `clustered`, they are neighbours in the table.
-    pub fn fetch(self, rows: f64, clustered: bool) -> Cost {
-        let units = if clustered { (rows / self.unit).ceil() } else { rows };
-        let units = if self.cached { units.min(self.units()) } else { units };
+    /// The first read of each column is a seek, and so is that of the directory, which has the bounds of each group.
+    pub fn scan(self, Reading { share, testing, passing }: Reading, threads: usize) -> Cost {
+        let (units, threads) = ((share * self.units()).ceil().max(1.0), threads.min(self.units() as usize));
+        let reading = self.reading(1.0 + self.pages(units), 1.0 + self.columns);
+        let values = reading + testing * (units * self.unit) + cpu::decode(passing);
+        cpu::THREAD * (threads - 1) as f64 + cpu::SEARCH * self.units() + values.shared_by(threads.min(units as usize))
+    }
+
+    /// Getting rows by their ids. If they are `clustered`, they are neighbours in the table.
+    pub fn fetch(self, rows: Input, clustered: bool) -> Cost {
+        let batches = (rows.rows / self.batch).max(1.0);
+        let (opened, scattered) = match clustered {
+            true => ((rows.rows / self.unit).ceil(), 0.0),
+            false => (batches * hit(self.units(), rows.rows / batches), rows.rows * self.columns),
+        };
+        let units = if self.cached { opened.min(self.units()) } else { opened };
         let seeks = if self.cached && units == self.units() { self.columns } else { units * self.columns };
-        Cost { read: self.pages(units), seeks, cpu: rows * self.columns * FETCHED_VALUE, written: 0.0 }
+        let decoding = cpu::SEGMENT * (opened * self.columns) + cpu::decode(rows) + cpu::misses(scattered, self.bytes);
+        self.reading(self.pages(units), seeks) + decoding
     }
 
     /// Finding `entries` entries, in all, by as many `searches` of an index. The pages above the leaves, and the
@@ -86,12 +104,11 @@ impl Stored {
         let leaves = (self.rows / ENTRIES_A_PAGE).ceil();
         let depth = match kind {
             IndexKind::BTree => 2.0 + leaves.log(ENTRIES_A_PAGE).floor(),
-            IndexKind::Hash => 1.5,
+            IndexKind::Hash => 2.0,
         };
         let visited = searches + (entries / ENTRIES_A_PAGE).floor();
         let read = if self.cached || in_order && kind == IndexKind::BTree { visited.min(leaves) } else { visited };
-        let searching = searches * depth * PAGE_SEARCH + cpu::lookups(searches, leaves * PAGE);
-        Cost { read, seeks: read, cpu: searching + entries * ENTRY, written: 0.0 }
+        self.reading(read, read) + cpu::SEARCH * (searches * depth) + cpu::ENTRY * entries
     }
 }
 
@@ -105,12 +122,17 @@ mod tests {
 
     /// The bytes of matching rows above which a scan of 10 GB of 100-byte rows wins, by I/O alone.
     fn break_even(unit: f64, clustered: bool) -> f64 {
-        let table = Stored { rows: 1e8, bytes: 1e10, unit, columns: 1.0, cached: false };
-        let ms = |cost: Cost| Cost { cpu: 0.0, ..cost }.ms(DISK);
+        let table = Stored { rows: 1e8, bytes: 1e10, unit, columns: 1.0, batch: 1.0, cached: false };
+        let ms = |cost: Cost| Cost::reading(cost.read, cost.seeks).ms(DISK);
+        let scan = ms(table.scan(Reading { share: 1.0, testing: Cost::default(), passing: Input::default() }, 1));
         let (mut low, mut high) = (0.0, table.rows);
         while high - low > 1.0 {
             let middle = f64::midpoint(low, high);
-            if ms(table.fetch(middle, clustered)) < ms(table.scan(1.0, 1)) { low = middle } else { high = middle }
+            if ms(table.fetch(Input { rows: middle, width: 100.0 }, clustered)) < scan {
+                low = middle
+            } else {
+                high = middle
+            }
         }
         100.0 * low
     }

@@ -18,6 +18,8 @@ pub const WORTH_COMBINING: f64 = 0.75;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Grouping {
     pub rows: f64,
+    /// The mean bytes of each.
+    pub input_width: f64,
     /// The groups, each as a row of its keys and the states of its aggregates.
     pub groups: Input,
     /// The bytes of one group in a hash table, whose columns and slots take more than a row does.
@@ -53,7 +55,7 @@ impl Grouping {
     pub fn of_partial(&self, rows: Input, groups: f64) -> Grouping {
         let (frequencies, table_width) = (Frequencies::default(), self.table_width - self.groups.width + rows.width);
         let groups = Input { rows: groups.min(rows.rows), ..rows };
-        Grouping { rows: rows.rows, groups, table_width, frequencies, sorted: false }
+        Grouping { rows: rows.rows, input_width: rows.width, groups, table_width, frequencies, sorted: false }
     }
 
     pub fn footprint(&self) -> f64 {
@@ -64,7 +66,7 @@ impl Grouping {
     pub fn partition(&self, rows: f64, ways: f64) -> Grouping {
         let groups = Input { rows: (self.groups.rows / ways).min(rows), ..self.groups };
         let frequencies = Frequencies::fit(&[], groups.rows);
-        Grouping { rows, groups, table_width: self.table_width, frequencies, sorted: false }
+        Grouping { rows, groups, frequencies, sorted: false, ..*self }
     }
 
     /// The same grouping of a share of the groups.
@@ -101,8 +103,8 @@ impl Grouping {
     pub fn best(&self, algorithm: AggregateAlgorithm, room: Room) -> (Buffers, Cost) {
         room.best_for_hybrid(self.rows * self.groups.width, |buffers| match algorithm {
             AggregateAlgorithm::Hash => (self.by_hash(buffers, 0) + self.updating()).shared_by(buffers.workers),
-            AggregateAlgorithm::Sort if self.sorted => self.streaming(),
-            AggregateAlgorithm::Sort => self.by_sort(buffers) + self.streaming(),
+            AggregateAlgorithm::Sort if self.sorted => self.streaming(room.threads),
+            AggregateAlgorithm::Sort => self.by_sort(buffers),
         })
     }
 
@@ -120,20 +122,32 @@ impl Grouping {
 
     /// Adding each row to the states of its group.
     fn updating(&self) -> Cost {
-        Cost::cpu(self.rows * self.groups.width * cpu::BYTE)
+        cpu::STATE * (self.rows * self.groups.width)
     }
 
-    /// Comparing each row with the one before, which one thread does.
-    pub fn streaming(&self) -> Cost {
-        Cost::cpu(self.rows * 3.0 * cpu::COMPARE + self.groups.rows * cpu::ROW) + self.updating()
+    /// Comparing each of so many rows with the one before, which one thread does.
+    fn comparing(&self, rows: f64) -> Cost {
+        cpu::COMPARE * rows + cpu::copy(self.groups) + self.updating() * (rows / self.rows.max(1.0))
+    }
+
+    /// Grouping an input that is in order.
+    pub fn streaming(&self, threads: usize) -> Cost {
+        self.comparing(self.rows) + cpu::in_order(Input { rows: self.rows, width: self.input_width }, threads)
     }
 
     fn by_hash(&self, buffers: Buffers, level: u32) -> Cost {
         let size = self.table_size(buffers);
         let (workers, most) = (buffers.workers as f64, size.groups as f64);
-        let filling = |rows: f64, groups: f64| cpu::lookups(rows, groups * self.table_width) + groups * cpu::ROW;
+        let filling = |rows: f64, started: f64, held: f64| {
+            let (new, bytes) = (Input { rows: started, ..self.groups }, held * self.table_width);
+            cpu::lookups(rows, bytes) + cpu::GROUP * started + cpu::BYTE * new.bytes() + cpu::holding(new, bytes)
+        };
         if self.groups.rows <= most || level == DEEPEST_LEVEL {
-            return Cost::cpu(filling(self.rows + self.groups.rows * (workers - 1.0), self.groups.rows));
+            // Each worker fills a table of its own, and then they are merged.
+            let each = self.groups_among(self.rows / workers);
+            let merged = if buffers.workers == 1 { 0.0 } else { each * workers };
+            let moving = cpu::copy(Input { rows: 2.0 * merged, ..self.groups });
+            return filling(self.rows + merged, each * workers + merged.min(self.groups.rows), each) + moving;
         }
 
         let rows_each_fill = self.rows_to_see(most, self.rows / workers);
@@ -143,13 +157,13 @@ impl Grouping {
             let fills = (self.rows / workers / rows_each_fill).floor();
             let last = self.groups_among(self.rows / workers - fills * rows_each_fill);
             let each = fills * most.min(self.groups_among(rows_each_fill)) + last;
-            ((each * workers).max(self.groups.rows), Cost::cpu(filling(self.rows, most)))
+            ((each * workers).max(self.groups.rows), filling(self.rows, each * workers, most))
         };
         let ways = size.fan_out as f64;
         let (part, next) = (Input { rows: partial / ways, ..self.groups }, self.partition(partial / ways, ways));
         let beside_table = Buffers { memory: buffers.memory - size.bytes, ..buffers };
         let stay = partition::resident(size.fan_out, part.bytes(), 0, beside_table) as f64;
-        cost += buffers.round_trip(part, workers) * (ways - stay) + Cost::cpu(2.0 * cpu::copy(part) * stay);
+        cost += buffers.round_trip(part, workers) * (ways - stay) + cpu::copy(part) * (2.0 * stay);
         cost + next.by_hash(buffers.alone(), level + 1) * ways
     }
 
@@ -158,11 +172,12 @@ impl Grouping {
         let load = buffers.memory as f64 / sort::held(Input { rows: 1.0, ..rows }, buffers.memory);
         // Combining takes room for its result, so only half a load can be gathered for it.
         if self.rows <= load / 2.0 * buffers.workers as f64 {
-            return Sort { input: rows, presorted: false }.cost(RunGeneration::MemorySort, buffers);
+            let sorting = Sort { input: rows, presorted: false }.cost(RunGeneration::MemorySort, buffers);
+            return sorting + self.comparing(self.rows);
         }
         let combined = |rows: f64| self.groups_among(rows);
-        let sorting = 3.0 * cpu::copy(rows) + cpu::ordering(self.rows, load);
-        let mut cost = Cost::cpu(sorting).shared_by(buffers.workers);
+        let sorting = cpu::copy(rows) * 3.0 + cpu::ordering(self.rows, load) + self.comparing(self.rows);
+        let mut cost = (sorting + cpu::misses(self.rows, buffers.memory as f64)).shared_by(buffers.workers);
         let most_kept = MOST_COMBINED * load * (rows.width + sort::ENTRY as f64) / rows.width;
         let fan_in = buffers.pooled().fan();
         let (mut rows_each_run, kept);
@@ -174,7 +189,7 @@ impl Grouping {
             rows_each_run = (self.rows_to_see(most_kept, self.rows) + load / 16.0).min(self.rows);
             kept = (self.rows / rows_each_run).fract();
         } else {
-            return cost;
+            return cost + self.comparing(self.groups.rows);
         }
 
         // A run holds the distinct keys of the rows that went into it, so merging shrinks what is written again.
@@ -187,6 +202,7 @@ impl Grouping {
             early -= 1.0;
         }
         cost += buffers.round_trip(Input { rows: written, ..rows }, loads);
-        cost + Cost::cpu(cpu::ordering(written, loads.min(fan_in as f64)))
+        let last = loads * combined(self.rows / loads);
+        cost + cpu::ordering(written, loads.min(fan_in as f64)) + self.comparing(last)
     }
 }

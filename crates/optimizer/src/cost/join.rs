@@ -210,7 +210,7 @@ impl Join {
             JoinAlgorithm::SortMerge => {
                 let sorts = self.sorts(room).into_iter().flatten();
                 let sorts = sorts.map(|(sort, room)| sort.best(options.run_generation, room).2);
-                return sorts.fold(self.merge(), |sum, cost| sum + cost);
+                return sorts.fold(self.merge(room.threads), |sum, cost| sum + cost);
             }
             JoinAlgorithm::HybridHash | JoinAlgorithm::GraceHash | JoinAlgorithm::SimpleHash => {
                 let first = Pass { build: self.build, probe: sieved, hot: &self.hot.0, level: 0 };
@@ -222,7 +222,7 @@ impl Join {
             }
             _ => self.looped(algorithm, sieved, Link::Pairs, buffers),
         };
-        (finding + Cost::cpu(self.output.0 * cpu::PAIR)).shared_by(buffers.workers)
+        (finding + self.giving()).shared_by(buffers.workers)
     }
 
     /// The sorts that a merge join needs under its build and probe sides. Two share the memory by their sizes.
@@ -236,10 +236,21 @@ impl Join {
         })
     }
 
-    /// Merging sorted inputs, which one thread does.
-    pub fn merge(&self) -> Cost {
-        let steps = (self.build.rows + self.probe.rows) * 3.0 * cpu::COMPARE;
-        Cost::cpu(cpu::copy(self.build) + steps + self.output.0 * cpu::PAIR)
+    /// Merging sorted inputs, which one thread does. It makes no sieve, so the whole probe side has to be decoded.
+    pub fn merge(&self, threads: usize) -> Cost {
+        // A probe row that has the key of the one before takes one comparison, where a new key takes about four.
+        let keys = self.probe.rows / (self.output.0 / self.build.rows.max(1.0)).max(1.0);
+        let steps = self.build.rows + 0.75 * keys + 0.25 * self.probe.rows;
+        let mut cost = cpu::copy(self.build) + cpu::MERGE * steps + self.giving();
+        for (input, sorted) in [(self.build, self.build_sorted), (self.probe, self.probe_sorted)] {
+            cost += cpu::in_order(input, if sorted { threads } else { 1 });
+        }
+        cost + cpu::decode(self.probe.part(1.0 - self.sieved)).shared_by(threads)
+    }
+
+    /// Putting the pairs together. Columns of the build side are copied, and those of the probe side only selected.
+    fn giving(&self) -> Cost {
+        (cpu::PAIR + cpu::BYTE * self.build.width) * self.output.0
     }
 
     /// The algorithms that do not partition. If the build side does not fit, both inputs are spooled for rereading.
@@ -261,16 +272,16 @@ fn in_memory(build: Input, probe: Input, link: Link) -> Cost {
     let finding = match link {
         Link::Keys => cpu::lookups(2.0 * build.rows + probe.rows, footprint(build)),
         Link::Band => cpu::ordering(build.rows + 4.0 * probe.rows, build.rows),
-        Link::Pairs => build.rows * probe.rows * cpu::PAIR,
+        Link::Pairs => cpu::PAIR * (build.rows * probe.rows),
     };
-    Cost::cpu(cpu::copy(build) + finding)
+    cpu::copy(build) + cpu::holding(build, footprint(build)) + finding
 }
 
 /// Holding `held` a block at a time, and reading `scanned` for each. The first reading of both is not counted.
 fn blocks(held: Input, scanned: Input, link: Link, block: usize, buffers: Buffers) -> Cost {
     let count = (footprint(held) / block as f64).ceil().max(1.0);
     let trip = buffers.round_trip(scanned, 1.0);
-    let rereading = Cost { written: 0.0, read: trip.read, seeks: trip.seeks / 2.0, cpu: trip.cpu / 2.0 };
+    let rereading = Cost { written: 0.0, read: trip.read, ..trip * 0.5 };
     rereading * (count - 1.0) + in_memory(held.part(1.0 / count), scanned, link) * count
 }
 
@@ -367,6 +378,6 @@ impl Pass<'_> {
             + in_memory(self.build.part(1.0 / (passes + 1.0)), self.probe.part(1.0 / (passes + 1.0)), Link::Keys)
                 * (passes + 1.0);
         // After the first pass there is only one pair of inputs, and so work for only one thread.
-        Cost { cpu: cost.cpu * buffers.workers as f64, ..cost }
+        Cost { steps: (cost * buffers.workers as f64).steps, ..cost }
     }
 }

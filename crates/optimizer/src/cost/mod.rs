@@ -42,7 +42,7 @@ pub struct Disk {
 /// A solid-state disk behind the operating system's cache.
 impl Default for Disk {
     fn default() -> Self {
-        Disk { seek: 3.0, page: 1.5 }
+        Disk { seek: 5.0, page: 0.6 }
     }
 }
 
@@ -52,34 +52,48 @@ pub struct Cost {
     pub written: f64,
     pub read: f64,
     pub seeks: f64,
-    /// Nanoseconds that pass, so work that threads share counts once.
-    pub cpu: f64,
+    /// How often each of [`cpu::PRICES`] is paid while time passes, so work that threads share counts once.
+    pub steps: [f64; cpu::PRICES.len()],
 }
 
 impl Cost {
-    pub fn cpu(nanoseconds: f64) -> Cost {
-        Cost { cpu: nanoseconds, ..Cost::default() }
+    const fn step(number: usize) -> Cost {
+        let mut steps = [0.0; _];
+        steps[number] = 1.0;
+        Cost { written: 0.0, read: 0.0, seeks: 0.0, steps }
+    }
+
+    pub fn reading(pages: f64, seeks: f64) -> Cost {
+        Cost { read: pages, seeks, ..Cost::default() }
     }
 
     pub fn transfers(&self) -> f64 {
         self.written + self.read
     }
 
-    pub fn ms(&self, disk: Disk) -> f64 {
-        (self.transfers() * disk.page + self.seeks * disk.seek) / 1e3 + self.cpu / 1e6
+    /// Those of the processor alone.
+    pub fn nanoseconds(&self) -> f64 {
+        self.steps.iter().zip(cpu::PRICES).map(|(count, (_, price))| count * price).sum()
     }
 
+    pub fn ms(&self, disk: Disk) -> f64 {
+        (self.transfers() * disk.page + self.seeks * disk.seek) / 1e3 + self.nanoseconds() / 1e6
+    }
+
+    /// Workers share the processor's work, but there is one device.
     pub fn shared_by(self, workers: usize) -> Cost {
-        Cost { cpu: self.cpu / workers as f64, ..self }
+        Cost { steps: (self * (1.0 / workers as f64)).steps, ..self }
     }
 }
 
 impl Add for Cost {
     type Output = Cost;
 
+    #[inline]
     fn add(self, other: Cost) -> Cost {
         let (written, read) = (self.written + other.written, self.read + other.read);
-        Cost { written, read, seeks: self.seeks + other.seeks, cpu: self.cpu + other.cpu }
+        let steps = std::array::from_fn(|at| self.steps[at] + other.steps[at]);
+        Cost { written, read, seeks: self.seeks + other.seeks, steps }
     }
 }
 
@@ -92,13 +106,10 @@ impl AddAssign for Cost {
 impl Mul<f64> for Cost {
     type Output = Cost;
 
+    #[inline]
     fn mul(self, times: f64) -> Cost {
-        Cost {
-            written: self.written * times,
-            read: self.read * times,
-            seeks: self.seeks * times,
-            cpu: self.cpu * times,
-        }
+        let steps = self.steps.map(|count| count * times);
+        Cost { written: self.written * times, read: self.read * times, seeks: self.seeks * times, steps }
     }
 }
 
@@ -236,6 +247,6 @@ impl Buffers {
         // The last page of a tape is half empty, and even a tape of one row takes a page.
         let pages = (clusters * pages_each + tapes / 2.0).max(tapes);
         let seeks = (clusters + tapes / 2.0).max(tapes);
-        Cost { written: pages, read: pages, seeks: 2.0 * seeks, cpu: 2.0 * cpu::copy(input) }
+        Cost { written: pages, read: pages, seeks: 2.0 * seeks, ..cpu::copy(input) * 2.0 }
     }
 }

@@ -69,12 +69,6 @@ pub struct HotKeys(pub Vec<(f64, f64)>);
 impl HotKeys {
     /// Colder keys are as good as evenly spread, at any fan-out that memory allows.
     pub const MOST: usize = 16;
-
-    /// The share of the build rows in the largest of `partitions`.
-    pub fn largest_partition(&self, partitions: usize) -> f64 {
-        let spread = (1.0 - self.0.iter().map(|key| key.0).sum::<f64>()) / partitions as f64;
-        spread + self.0.first().map_or(0.0, |key| key.0)
-    }
 }
 
 #[cfg(test)]

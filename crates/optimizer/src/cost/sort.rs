@@ -92,14 +92,16 @@ impl Sort {
         let Sort { input, presorted } = self;
         let workers = buffers.workers as f64;
         let in_memory = |rows: f64| cpu::copy(input) + cpu::ordering(input.rows, if presorted { 2.0 } else { rows });
+        let scattered =
+            |bytes: f64| cpu::misses(if presorted { 0.0 } else { input.rows }, bytes) + cpu::holding(input, bytes);
         let (load, size) = ((buffers.memory - buffers.cluster) as f64, held(input, buffers.memory));
         let loads = size / load;
         if loads <= workers {
-            let merge = cpu::copy(input) + cpu::ordering(input.rows, workers);
-            return Cost::cpu(in_memory(input.rows / workers) / workers + merge);
+            let merge = cpu::copy(input) + cpu::ordering(input.rows, workers) + scattered(size);
+            return in_memory(input.rows / workers).shared_by(buffers.workers) + merge;
         }
 
-        let mut cost = Cost::cpu(in_memory(input.rows / loads));
+        let mut cost = in_memory(input.rows / loads) + scattered(load);
         let mut most_kept = load * workers / size;
         let runs = match generation {
             RunGeneration::MemorySort => {
@@ -109,7 +111,7 @@ impl Sort {
             }
             RunGeneration::ReplacementSelection => {
                 let lot = lot_size(buffers.memory) as f64;
-                cost.cpu += 2.0 * cpu::copy(input) + cpu::ordering(input.rows, 2.0 * load / lot);
+                cost += cpu::copy(input) * 2.0 + cpu::ordering(input.rows, 2.0 * load / lot);
                 // Twice the memory that holds sorted rows, which need no entries. The first and last runs are short.
                 let held = (load - 1.5 * lot).max(lot) * lot / (lot + 2.0 * PAGE_SIZE as f64);
                 most_kept = (held - lot).max(0.0) * workers / input.bytes();
@@ -123,6 +125,6 @@ impl Sort {
 
         let early = merged_early(runs as usize, buffers.pooled().fan(), last_fan_in) / runs;
         let last_merge = cpu::copy(input) + cpu::ordering(input.rows * (1.0 + early), runs.min(last_fan_in as f64));
-        cost.shared_by(buffers.workers) + buffers.round_trip(input.part(early), 0.0) + Cost::cpu(last_merge)
+        cost.shared_by(buffers.workers) + buffers.round_trip(input.part(early), 0.0) + last_merge
     }
 }

@@ -38,14 +38,14 @@ impl Team {
         room.best(|buffers| {
             let count = self.fan_out(buffers);
             let cost = |&input: &Input| match self.fits(buffers) {
-                true => Cost::cpu(2.0 * cpu::copy(input)),
+                true => cpu::copy(input) * 2.0,
                 false => buffers.round_trip(input, (count * buffers.workers) as f64),
             };
             let once = self.inputs.iter().map(cost).fold(Cost::default(), |sum, cost| sum + cost);
             // Too few partitions leave the members to split them again.
             let again = partition::levels(2.0 * self.footprint / count as f64, buffers.memory as f64, buffers.fan());
             let rows: f64 = self.inputs.iter().map(|input| input.rows).sum();
-            (once * f64::from(1 + again) + Cost::cpu(rows * cpu::HASH)).shared_by(buffers.workers)
+            (once * f64::from(1 + again) + cpu::HASH * rows).shared_by(buffers.workers)
         })
     }
 

@@ -88,7 +88,7 @@ impl Walk<'_> {
         let nanoseconds = match &plan {
             Plan::Scan { table, columns, .. } => table.rows().0 * columns.len() as f64 * DECODE,
             Plan::Project { .. } | Plan::Filter { .. } | Plan::Union { .. } => 0.0,
-            _ => inputs.iter().map(|input| input.rows.0).sum::<f64>() * (cpu::ROW + cpu::HASH),
+            _ => inputs.iter().map(|input| input.rows.0).sum::<f64>() * (cpu::ROW + cpu::HASH).nanoseconds(),
         };
         Ordered { plan, estimate, work: work + nanoseconds / 1e6 / self.options.threads as f64 }
     }

@@ -186,7 +186,7 @@ impl Search<'_> {
         let sieved = passing(Set::ALL);
         let own = Join { link: step.link, sieved, ..Join::new(held, streamed, rows) }.cheapest(self.room, self.options);
         // Gathering the columns of the output is what makes it pay to join wide rows late.
-        let own = own + output.bytes() * cpu::BYTE / 1e6 / self.room.threads as f64;
+        let own = own + output.bytes() * cpu::BYTE.nanoseconds() / 1e6 / self.room.threads as f64;
         let saved = probe.streaming * (1.0 - passing(Set::of(probe.driver)));
         // Trying all pairs is too dear to leave to a sieve.
         let probing = if step.link == Link::Keys { streamed.rows * sieved + rows.0 } else { 0.0 };
@@ -207,7 +207,7 @@ impl Search<'_> {
         let (probe_sorted, build_sorted) = (left.order == Some(class), right.order == Some(class));
         let join = Join { build_sorted, probe_sorted, ..Join::new(build, probe, rows) };
         let own = if build_sorted && probe_sorted {
-            join.merge()
+            join.merge(self.room.threads)
         } else if footprint(build).min(footprint(probe)) > self.room.memory.bytes().0 as f64 {
             join.best(JoinAlgorithm::SortMerge, self.room, self.options).1
         } else {

@@ -17,8 +17,8 @@ use tuff_types::{Bytes, DataType, Rows, Value};
 
 use super::node::{Alternative, Limit, Node, Operation, Scan, SortTerm};
 use super::order::{Orders, Step};
-use crate::cost::access::Stored;
-use crate::cost::{self, Cost};
+use crate::cost::access::{Reading, Stored};
+use crate::cost::{Cost, Input, cpu};
 use crate::estimate::{Estimate, Estimator};
 use crate::{AccessPath, Options};
 
@@ -65,8 +65,7 @@ pub(super) fn choose(node: &mut Node, options: &Options) {
     if let Operation::Sort(sort) = &node.operation {
         let number = |expr: &Expr| expr.as_literal().and_then(Value::as_int).map(|number| number as f64);
         let skipped = sort.limit.as_ref().and_then(|limit| number(limit.offset.as_ref()?)).unwrap_or(0.0);
-        let sorting = cost::sort::Sort { input: sort.kept(options.threads), ..sort.expected };
-        let sorting = sorting.best(options.run_generation, options.room(options.memory)).2;
+        let sorting = sort.clone().cost(options.room(options.memory), options);
         let (terms, rows) = (sort.terms.clone(), node.size.rows + skipped);
         if let Some((scan, terms)) = scan_below(&mut node.children[0], terms) {
             return choose_path(scan, Some(&Wanted { terms, rows, sorting }), options);
@@ -127,14 +126,13 @@ fn choose_path(node: &mut Node, wanted: Option<&Wanted>, options: &Options) {
     if indexes.is_empty() || !options.optimize && options.access_path.is_none() {
         return;
     }
-    let (stored, estimate) = (scan.stored(options), scan.unfiltered());
-    let by_scan = stored.scan(scan.share_read(&estimate), options.threads)
-        + wanted.map_or(Cost::default(), |wanted| wanted.sorting);
+    let estimate = scan.unfiltered();
+    let by_scan = scan.cost(node.size, options) + wanted.map_or(Cost::default(), |wanted| wanted.sorting);
     node.alternatives = vec![Alternative { algorithm: "scan", cost: by_scan }];
     let mut best =
         (if options.access_path == Some(AccessPath::Index) { f64::INFINITY } else { by_scan.ms(options.disk) }, None);
     for (number, index) in indexes.into_iter().enumerate() {
-        let Some((access, cost)) = scan.through(number, index, wanted, node.size.rows, &estimate, options) else {
+        let Some((access, cost)) = scan.through(number, index, wanted, node.size, &estimate, options) else {
             continue;
         };
         node.alternatives.push(Alternative { algorithm: access.name(), cost });
@@ -175,8 +173,20 @@ impl Scan {
     }
 
     pub(super) fn stored(&self, options: &Options) -> Stored {
-        let bytes: Bytes = self.columns.iter().filter_map(|(at, _)| self.table.stored_bytes(*at)).sum();
+        let of = |at: usize| self.table.stored_bytes(at);
+        let wanted: Bytes = self.columns.iter().filter_map(|(at, _)| of(*at)).sum();
+        let bytes = [wanted, (0..self.table.fields().len()).filter_map(of).sum()];
         Stored::in_row_groups(self.table.rows(), bytes, self.columns.len().max(1), options.memory)
+    }
+
+    /// Of reading the whole table, if `passing` rows pass its filters.
+    pub(super) fn cost(&self, passing: Input, options: &Options) -> Cost {
+        let is_coded = |filter| self.columns.iter().any(|(_, var)| comparison(filter, var.id).is_some());
+        let tests = self.filters.iter().map(|filter| if is_coded(filter) { cpu::CODE } else { cpu::TEST });
+        let sieving = if self.sieved < 1.0 { cpu::TEST } else { Cost::default() };
+        let testing = tests.fold(sieving, |sum, test| sum + test);
+        let reading = Reading { share: self.share_read(), testing, passing: passing.part(self.sieved) };
+        self.stored(options).scan(reading, options.threads)
     }
 
     pub(super) fn unfiltered(&self) -> Estimate {
@@ -193,10 +203,11 @@ impl Scan {
     }
 
     /// The share of the row groups whose bounds do not rule them out.
-    pub(super) fn share_read(&self, estimate: &Estimate) -> f64 {
+    fn share_read(&self) -> f64 {
         let clustered = self.columns.iter().filter(|(at, _)| self.is_clustered(*at));
-        let bounding = |filter: &&Expr| clustered.clone().any(|(_, var)| comparison(filter, var.id).is_some());
-        estimate.selectivity(self.filters.iter().filter(bounding))
+        let bounds = |filter: &&Expr| clustered.clone().any(|(_, var)| comparison(filter, var.id).is_some());
+        let bounding: Vec<_> = self.filters.iter().filter(bounds).collect();
+        if bounding.is_empty() { 1.0 } else { self.unfiltered().selectivity(bounding) }
     }
 
     /// The value that the filters fix a column at.
@@ -243,7 +254,7 @@ impl Scan {
         number: usize,
         index: Index,
         wanted: Option<&Wanted>,
-        passing: f64,
+        passing: Input,
         estimate: &Estimate,
         options: &Options,
     ) -> Option<(IndexAccess, Cost)> {
@@ -272,10 +283,11 @@ impl Scan {
             }
             _ => {}
         }
-        let rows = in_order.map_or(rows, |wanted| rows * (wanted.rows / passing.max(1.0)).min(1.0)).max(1.0);
+        let rows = in_order.map_or(rows, |wanted| rows * (wanted.rows / passing.rows.max(1.0)).min(1.0)).max(1.0);
         let clustered = searches == 1.0 && self.is_clustered(columns[0]);
         let sorting = wanted.filter(|_| in_order.is_none()).map_or(Cost::default(), |wanted| wanted.sorting);
-        let cost = stored.search(*kind, searches, rows, true) + stored.fetch(rows, clustered) + sorting;
+        let cost =
+            stored.search(*kind, searches, rows, true) + stored.fetch(Input { rows, ..passing }, clustered) + sorting;
         Some((access, cost))
     }
 

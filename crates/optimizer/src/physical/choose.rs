@@ -6,18 +6,20 @@
 
 use tuff_expr::ColumnId;
 use tuff_plan::JoinKind;
+use tuff_types::Bytes;
 
 use super::lower::sort_of;
 use super::node::{Aggregate, Alternative, Join, Keep, Node, Operation, Side, Sort, SortTerm};
 use super::order::{Orders, Step};
 use crate::cost::join::Link;
-use crate::cost::{self, Cost, Input, Room};
+use crate::cost::{self, Cost, Input, Room, cpu};
 use crate::{AggregateAlgorithm, JoinAlgorithm, Options};
 
-/// An order that the consumer could use, and the milliseconds it would save.
+/// An order that the consumer could use, with the milliseconds it would save and the memory it would free.
 struct Wish {
     terms: Vec<SortTerm>,
     saving: f64,
+    frees: Bytes,
 }
 
 impl Wish {
@@ -25,9 +27,14 @@ impl Wish {
         wish.filter(|wish| orders.satisfy(&wish.terms)).map_or(0.0, |wish| wish.saving)
     }
 
+    /// The room of an operator that has `share`, if it gives `orders`.
+    fn room_with(wish: Option<&Wish>, orders: &Orders, share: Bytes, options: &Options) -> Room {
+        options.room(share + wish.filter(|wish| orders.satisfy(&wish.terms)).map_or(Bytes(0), |wish| wish.frees))
+    }
+
     fn renamed(&self, name: impl Fn(ColumnId) -> Option<ColumnId>) -> Option<Wish> {
         let terms = self.terms.iter().map(|term| Some(SortTerm { column: name(term.column)?, ..*term }));
-        Some(Wish { terms: terms.collect::<Option<_>>()?, saving: self.saving })
+        Some(Wish { terms: terms.collect::<Option<_>>()?, ..*self })
     }
 }
 
@@ -61,21 +68,25 @@ fn walk(node: &mut Node, wish: Option<&Wish>, options: &Options) -> Orders {
         }
         Operation::Join(join) => {
             let alternatives = &mut node.alternatives;
-            let orders = choose_join(join, &mut node.children, alternatives, wish, room, options);
+            let orders = choose_join(join, &mut node.children, alternatives, wish, node.share, options);
             if super::index_join::choose(node, options) { Orders::default() } else { orders }
         }
         Operation::Aggregate(aggregate) => {
             let outputs: Vec<ColumnId> = node.columns.iter().map(|var| var.id).take(aggregate.keys.len()).collect();
             let key_of = |column| outputs.iter().position(|&output| output == column).map(|at| aggregate.keys[at]);
             let wish = wish.and_then(|wish| wish.renamed(key_of));
-            node.alternatives = choose_aggregate(aggregate, &mut node.children[0], wish.as_ref(), room, options);
+            node.alternatives = choose_aggregate(aggregate, &mut node.children[0], wish.as_ref(), node.share, options);
             let named =
                 |key| aggregate.keys.iter().zip(&outputs).filter(|pair| *pair.0 == key).map(|pair| *pair.1).collect();
             Orders::of(&aggregate.order).renamed(named)
         }
         Operation::Sort(sort) => {
             let saving = sort.cost(room, options).ms(room.disk);
-            let orders = walk(&mut node.children[0], Some(&Wish { terms: sort.terms.clone(), saving }), options);
+            let orders = walk(
+                &mut node.children[0],
+                Some(&Wish { terms: sort.terms.clone(), saving, frees: node.share }),
+                options,
+            );
             if !orders.satisfy(&sort.terms) {
                 sort.expected.presorted = orders.satisfy(&sort.terms[..1]);
                 return Orders::of(&sort.terms);
@@ -128,12 +139,16 @@ fn choose_join(
     inputs: &mut [Node],
     priced: &mut Vec<Alternative>,
     wish: Option<&Wish>,
-    room: Room,
+    share: Bytes,
     options: &Options,
 ) -> Orders {
     let (build, probe) = (join.build, join.build.other());
     let forced = options.join_algorithm.filter(|forced| join.expected.algorithms().contains(forced));
-    let ms = |expected: &cost::join::Join, algorithm| expected.best(algorithm, room, options).1.ms(room.disk);
+    let (room, for_merging) = (options.room(share), Wish::room_with(wish, &join.merge_order(), share, options));
+    let price = |expected: &cost::join::Join, algorithm| {
+        expected.best(algorithm, if algorithm == JoinAlgorithm::SortMerge { for_merging } else { room }, options).1
+    };
+    let ms = |expected: &cost::join::Join, algorithm| price(expected, algorithm).ms(room.disk);
 
     let mut orders = [Orders::default(), Orders::default()];
     for side in [Side::Left, Side::Right] {
@@ -147,6 +162,7 @@ fn choose_join(
             Wish {
                 terms: join.merge_terms(side),
                 saving: (otherwise - ms(&sorted, JoinAlgorithm::SortMerge) + credit).max(0.0),
+                frees: Bytes(0),
             }
         });
         orders[side as usize] = walk(&mut inputs[side as usize], wish.as_ref(), options);
@@ -162,12 +178,8 @@ fn choose_join(
     (join.expected.build_sorted, join.expected.probe_sorted) = (is_sorted(build), is_sorted(probe));
 
     let credit = Wish::granted_by(wish, &join.merge_order());
-    let costs: Vec<_> = join
-        .expected
-        .algorithms()
-        .iter()
-        .map(|&algorithm| (algorithm, join.expected.best(algorithm, room, options).1))
-        .collect();
+    let costs: Vec<_> =
+        join.expected.algorithms().iter().map(|&algorithm| (algorithm, price(&join.expected, algorithm))).collect();
     // A merge join would try all pairs of equal keys, where the others search them by the band.
     let credit = if join.band.is_some() { f64::NEG_INFINITY } else { credit };
     let judged = |&(algorithm, cost): &(JoinAlgorithm, Cost)| {
@@ -197,7 +209,7 @@ fn choose_aggregate(
     aggregate: &mut Aggregate,
     input: &mut Node,
     wish: Option<&Wish>,
-    room: Room,
+    share: Bytes,
     options: &Options,
 ) -> Vec<Alternative> {
     let mut order: Vec<SortTerm> = wish.map_or(Vec::new(), |wish| wish.terms.clone());
@@ -205,7 +217,11 @@ fn choose_aggregate(
         order.extend(order.iter().all(|term| term.column != key).then(|| SortTerm::ascending(key)));
     }
     let credit = wish.map_or(0.0, |wish| wish.saving);
-    let ms = |expected: &cost::aggregate::Grouping, algorithm| expected.best(algorithm, room).1.ms(room.disk);
+    let (room, for_sorting) = (options.room(share), Wish::room_with(wish, &Orders::of(&order), share, options));
+    let price = |expected: &cost::aggregate::Grouping, algorithm| {
+        expected.best(algorithm, if algorithm == AggregateAlgorithm::Sort { for_sorting } else { room }).1
+    };
+    let ms = |expected: &cost::aggregate::Grouping, algorithm| price(expected, algorithm).ms(room.disk);
 
     if !aggregate.within.is_empty() {
         // The calls themselves need an order, so their rows cannot be combined early, by hash or by sort.
@@ -225,16 +241,16 @@ fn choose_aggregate(
         Some(AggregateAlgorithm::Sort) => sorting,
         _ => sorting.min(ms(&aggregate.expected, AggregateAlgorithm::Hash)),
     };
-    let saving = (unsorted - aggregate.expected.streaming().ms(room.disk) + credit).max(0.0);
-    let orders = walk(input, Some(&Wish { terms: order.clone(), saving }), options);
+    let saving = (unsorted - aggregate.expected.streaming(room.threads).ms(room.disk) + credit).max(0.0);
+    let orders = walk(input, Some(&Wish { terms: order.clone(), saving, frees: Bytes(0) }), options);
     if let Some(existing) = if orders.satisfy(&order) { Some(order.clone()) } else { orders.grouping(&aggregate.keys) }
     {
         (aggregate.expected.sorted, order) = (true, existing);
     }
 
     let credit = Wish::granted_by(wish, &Orders::of(&order));
-    let [by_hash, by_sort] = [AggregateAlgorithm::Hash, AggregateAlgorithm::Sort]
-        .map(|algorithm| aggregate.expected.best(algorithm, room).1);
+    let [by_hash, by_sort] =
+        [AggregateAlgorithm::Hash, AggregateAlgorithm::Sort].map(|algorithm| price(&aggregate.expected, algorithm));
     let sort_is_cheaper = by_sort.ms(room.disk) - credit + aggregate.expected.risk_of_sorting() < by_hash.ms(room.disk);
     let cheapest = if sort_is_cheaper { AggregateAlgorithm::Sort } else { AggregateAlgorithm::Hash };
     aggregate.algorithm = options.aggregate_algorithm.unwrap_or(cheapest);
@@ -259,11 +275,11 @@ impl Sort {
         Input { rows: count.map_or(input.rows, |count| input.rows.min(times * count.max(1.0))), ..input }
     }
 
-    fn cost(&mut self, room: Room, options: &Options) -> Cost {
+    pub(super) fn cost(&mut self, room: Room, options: &Options) -> Cost {
         let kept = cost::sort::Sort { input: self.kept(room.threads), ..self.expected };
         let (generation, _, cost) = kept.best(options.run_generation, room);
         self.generation = generation;
-        cost + Cost::cpu((self.expected.input.rows - kept.input.rows) * cost::cpu::COMPARE / room.threads as f64)
+        cost + (cpu::TEST * (self.expected.input.rows - kept.input.rows)).shared_by(room.threads)
     }
 }
 
@@ -287,18 +303,20 @@ pub(super) fn forecast(root: &mut Node, options: &Options) {
 pub(super) fn own_cost(node: &mut Node, share: f64, room: Room, options: &Options) -> Cost {
     let input = node.children.first().map_or(node.size, |child| child.size).part(share);
     match &mut node.operation {
-        Operation::Join(join) if join.algorithm == JoinAlgorithm::SortMerge => join.expected.part(share).merge(),
+        Operation::Join(join) if join.algorithm == JoinAlgorithm::SortMerge => {
+            join.expected.part(share).merge(room.threads)
+        }
         Operation::Join(join) => join.expected.part(share).best(join.algorithm, room, options).1,
         Operation::Aggregate(aggregate) => aggregate.expected.part(share).best(aggregate.algorithm, room).1,
         Operation::Sort(sort) if share == 1.0 => sort.cost(room, options),
         Operation::Sort(sort) => cost::sort::Sort { input, ..sort.expected }.best(options.run_generation, room).2,
         // On one thread, unless it is in a team.
-        Operation::Window(window) => Cost::cpu(input.rows * (1 + window.calls.len()) as f64 * cost::cpu::WINDOW),
+        Operation::Window(window) => cpu::WINDOW * (input.rows * (1 + window.calls.len()) as f64),
         Operation::Team(team) => team.expected.best(room).1,
         Operation::With(_) if input.bytes() > room.memory.bytes().0 as f64 => room.plain().round_trip(input, 1.0),
         Operation::Scan(scan) if scan.access.is_some() => node.cost,
         Operation::IndexJoin(_) => node.cost,
-        Operation::Scan(scan) => Cost::cpu(scan.table.rows().0 * scan.columns.len() as f64 / room.threads as f64),
-        _ => Cost::cpu(input.rows * cost::cpu::ROW / room.threads as f64),
+        Operation::Scan(scan) => scan.cost(node.size, options),
+        _ => (cpu::VALUE * input.rows).shared_by(room.threads),
     }
 }

@@ -12,7 +12,7 @@ use tuff_types::DataType;
 
 use super::node::{Alternative, Join, Keep, Node, Operation, Scan, Side};
 use super::sieves::same_values;
-use crate::cost::Cost;
+use crate::cost::{Cost, Input, cpu};
 use crate::{AccessPath, JoinAlgorithm, Options};
 
 /// Its one child, if it has any, is the outer input.
@@ -108,8 +108,11 @@ impl<'a> Table<'a> {
 
     /// What reading it as an input costs, which an index join saves.
     fn reading(&self, options: &Options) -> Cost {
-        let by_scan = || self.scan.stored(options).scan(self.scan.share_read(&self.scan.unfiltered()), options.threads);
-        if self.scan.access.is_some() { self.node.cost } else { by_scan() }
+        if self.scan.access.is_some() { self.node.cost } else { self.scan.cost(self.node.size, options) }
+    }
+
+    fn fetching(&self, rows: f64, clustered: bool, options: &Options) -> Cost {
+        self.scan.stored(options).fetch(Input { rows, ..self.node.size }, clustered)
     }
 }
 
@@ -200,16 +203,19 @@ fn nested_loop(
     let matches = searches * stored.rows / table.scan.unfiltered().groups(&looked_up).0.max(1.0);
     let in_order = if outer == join.build { join.expected.build_sorted } else { join.expected.probe_sorted };
     let fetching = match table.scan.is_clustered(index.columns[0]) {
-        true if in_order && searches > stored.rows / stored.unit => stored.fetch(matches.max(stored.rows), true),
-        true if !stored.cached => stored.fetch(matches / searches.max(1.0), true) * searches,
-        _ => stored.fetch(matches, false),
+        true if in_order && searches > stored.rows / stored.unit => table.fetching(matches, true, options),
+        true if matches > searches * stored.unit => table.fetching(matches / searches, true, options) * searches,
+        _ => table.fetching(matches, false, options),
     };
+    let cost = stored.search(index.kind, searches, matches, in_order) + fetching + cpu::PAIR * matches;
+    // Each thread that reads the outer input does its own lookups.
+    let threads = options.threads.min((searches / stored.unit).ceil() as usize).max(1);
     let pairs = (0..join.keys.len()).map(|at| [outer_key(at), table.keys[at].expect("a column").expr()]);
     let (kind, keep, conditions) = (join.kind.clone(), join.keep(outer), conditions(join, pairs));
     Some(Candidate {
         join: IndexJoin { kind, keep, outer: Outer::Keys(keys), inner: table.through(number), conditions },
         outer: Some(outer),
-        cost: stored.search(index.kind, searches, matches, in_order) + fetching,
+        cost: cost.shared_by(threads),
         saved: table.reading(options),
     })
 }
@@ -233,7 +239,7 @@ fn merge(join: &Join, tables: [&Table; 2], numbers: [usize; 2], options: &Option
     let cost = |side: usize| {
         let clustered =
             kind == IndexKind::BTree && tables[side].scan.is_clustered(tables[side].indexes[numbers[side]].columns[0]);
-        stored[side].search(kind, 1.0, stored[side].rows, true) + stored[side].fetch(pairs, clustered)
+        stored[side].search(kind, 1.0, stored[side].rows, true) + tables[side].fetching(pairs, clustered, options)
     };
     let conditions =
         conditions(join, (0..join.keys.len()).map(|at| tables.map(|table| table.keys[at].expect("a column").expr())));

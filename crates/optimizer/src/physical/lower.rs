@@ -122,6 +122,7 @@ impl Lowering<'_> {
                     columns: columns.clone(),
                     filters: filters.clone(),
                     sieves: Vec::new(),
+                    sieved: 1.0,
                     access: None,
                 };
                 (Operation::Scan(Box::new(scan)), Vec::new(), only(&plan.columns(), needed))
@@ -253,6 +254,7 @@ impl Lowering<'_> {
             order: Vec::new(),
             expected: cost::aggregate::Grouping {
                 rows: node.size.rows,
+                input_width: node.size.width,
                 groups,
                 table_width,
                 frequencies,

@@ -84,6 +84,8 @@ pub struct Scan {
     pub columns: Vec<(usize, Var)>,
     pub filters: Vec<Expr>,
     pub sieves: Vec<(ColumnId, SieveId)>,
+    /// The share of the rows that its sieves are expected to let through.
+    pub sieved: f64,
     /// `None` reads the whole table.
     pub access: Option<IndexAccess>,
 }
@@ -262,6 +264,12 @@ impl Node {
     /// Whether this node or any below it passes the test.
     pub(super) fn any(&self, test: &impl Fn(&Node) -> bool) -> bool {
         test(self) || self.children.iter().any(|child| child.any(test))
+    }
+
+    /// The most operators of this subtree that can hold a batch at one time.
+    pub fn open_at_once(&self) -> usize {
+        let below = self.children.iter().map(Node::open_at_once);
+        1 + if matches!(self.operation, Operation::Union) { below.max().unwrap_or(0) } else { below.sum() }
     }
 
     pub(super) fn total_cost(&self) -> Cost {

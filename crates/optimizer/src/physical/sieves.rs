@@ -69,6 +69,7 @@ impl Sieve {
                     scan.columns.iter().any(|(at, var)| var.id == column && *at < scan.table.fields().len());
                 let is_worthwhile = is_stored && scan.access.is_none() && scan.table.rows().0 >= FEWEST_ROWS;
                 scan.sieves.extend(is_worthwhile.then_some((column, self.id)));
+                scan.sieved *= if is_worthwhile { self.share } else { 1.0 };
                 is_worthwhile
             }
             Operation::Filter(_) | Operation::Series(_) => self.send(&mut children[0], column),

@@ -99,7 +99,7 @@ impl Walk<'_> {
         for (depth, stop) in stops.iter().enumerate() {
             let keys: Vec<_> = stop.keys.iter().map(Var::expr).collect();
             let reduction = stop.estimate.rows.0 / stop.estimate.groups(&keys).0.max(1.0);
-            above += rows * (cpu::HASH + cpu::PAIR);
+            above += rows * (cpu::HASH + cpu::PAIR).nanoseconds();
             rows = rows.min(stop.estimate.rows.0);
             let gain = above * (1.0 - 1.0 / reduction) - grouping_cost(&stop.estimate, &keys, rows);
             // Equal floats and intervals can differ in ways that a join could see.
@@ -175,5 +175,5 @@ impl Walk<'_> {
 /// Nanoseconds to put `rows` rows of `input` into their groups.
 fn grouping_cost<'a>(input: &Estimate, keys: impl IntoIterator<Item = &'a Expr> + Clone, rows: f64) -> f64 {
     let width: f64 = keys.clone().into_iter().map(|key| input.expr(key).width).sum();
-    cpu::lookups(rows, input.groups(keys).0 * (width + 32.0)) + rows * width * KEY_BYTE
+    cpu::lookups(rows, input.groups(keys).0 * (width + 32.0)).nanoseconds() + rows * width * KEY_BYTE
 }
