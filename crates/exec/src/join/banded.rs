@@ -5,13 +5,13 @@
 
 use std::ops::Range;
 
-use tuff_buffer::{Array, Budget};
+use tuff_buffer::Array;
 use tuff_types::{Batch, Column, Result};
 
 use super::keys::KeyColumn;
 use super::spec::{Band, SideSpec};
 use super::table::{Parts, bisect, gallop};
-use crate::rows::Row;
+use crate::rows::{Row, Store};
 use crate::sort::{OrderKey, RowOrder, SortedRows};
 
 pub struct Banded {
@@ -22,20 +22,23 @@ pub struct Banded {
 
 impl Banded {
     /// Fills `entries`.
-    pub fn new(side: &SideSpec, band: Band, parts: &Parts, entries: &mut [u64], budget: &Budget) -> Result<Banded> {
+    pub fn new(side: &SideSpec, band: Band, parts: &Parts, entries: &mut [u64], store: &Store) -> Result<Banded> {
         let by = |columns: &[usize]| {
             let keys = columns.iter().map(|&column| OrderKey { column, descending: false, nulls_first: true });
             RowOrder { layout: side.layout.clone(), keys: keys.collect() }
         };
-        let sorted = SortedRows::new(parts.concat(), &by(&[&side.keys[..], &[band.column]].concat()), budget)?;
+        let sorted = SortedRows::new(parts.concat(), &by(&[&side.keys[..], &[band.column]].concat()), store)?;
         let row = |place: usize| sorted.get(place).expect("a row for each entry").1;
         entries.iter_mut().enumerate().for_each(|(place, entry)| *entry = row(place).address());
         if band.reach == band.column {
             return Ok(Banded { band, furthest: None });
         }
         let (by_key, by_reach) = (by(&side.keys), by(&[band.reach]));
-        let (mut furthest, mut best) = (budget.array(entries.len(), "a join's table")?, 0);
+        let (mut furthest, mut best) = (store.budget.array(entries.len(), "a join's table")?, 0);
         for (place, furthest) in furthest.iter_mut().enumerate() {
+            if place % 4096 == 0 {
+                store.progress().check()?;
+            }
             if by_key.compare(row(place), row(best)).is_ne() || by_reach.compare(row(place), row(best)).is_gt() {
                 best = place;
             }

@@ -81,7 +81,7 @@ impl BlockLoop {
             let Some(run) = held.as_mut() else { return Ok(None) };
             (run.load(*block, TABLE_OVERHEAD, store)?, held.take_if(|run| run.is_empty()).is_some())
         };
-        let table = Table::new(spec, *side, vec![clusters], None, *lookup, 1, &store.budget)?;
+        let table = Table::new(spec, *side, vec![clusters], None, *lookup, 1, store)?;
         let probed = spec.side(side.other());
         let marks = CarriedMarks::new(marks, is_last || probed.keep == Keep::Nothing, store);
         let input = Box::new(RunScan::new(scanned.clone(), &probed.layout, store));

@@ -103,6 +103,6 @@ impl<'a> Build<'a> {
             false => run.load(usize::MAX, 0, store),
         };
         let parts = runs.iter_mut().enumerate().map(resident).collect::<Result<_>>()?;
-        Table::new(self.spec, self.side, parts, Some(self.partitions.route), lookup, threads, &store.budget)
+        Table::new(self.spec, self.side, parts, Some(self.partitions.route), lookup, threads, store)
     }
 }

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use tuff_buffer::{Array, Budget, Cluster};
+use tuff_buffer::{Array, Cluster};
 use tuff_expr::hash::hash_columns;
 use tuff_types::Result;
 
@@ -15,7 +15,7 @@ use super::spec::SideSpec;
 use super::table::{ADDRESS_BITS, Parts, Span, count_rows};
 use crate::parallel::{ROWS_WORTH_A_THREAD, each};
 use crate::prefetch;
-use crate::rows::Route;
+use crate::rows::{Route, Store};
 
 pub struct Hashed {
     /// Filter in the high half, end in the low. Each partition's slots follow one that holds where its entries start.
@@ -54,12 +54,12 @@ impl Hashed {
         route: Option<Route>,
         mut entries: &mut [u64],
         threads: usize,
-        budget: &Budget,
+        store: &Store,
     ) -> Result<Hashed> {
         let threads = threads.min(parts.len()).min(entries.len() / ROWS_WORTH_A_THREAD).max(1);
         let slots = |rows: usize| rows.max(1);
         let total = parts.iter().map(|part| 1 + slots(count_rows(part))).sum();
-        let mut directory = budget.array::<u64>(total, "a join's table")?;
+        let mut directory = store.budget.array::<u64>(total, "a join's table")?;
 
         let (mut jobs, mut places, mut rest, mut first_entry) = (Vec::new(), Vec::new(), &mut *directory, 0);
         for clusters in parts {
@@ -74,7 +74,7 @@ impl Hashed {
         let next_job = || jobs.lock().pop();
         each(vec![(); threads], |()| {
             while let Some((clusters, directory, entries, first_entry)) = next_job() {
-                fill(side, clusters, directory, entries, first_entry, budget)?;
+                fill(side, clusters, directory, entries, first_entry, store)?;
             }
             Ok(())
         })?;
@@ -113,14 +113,15 @@ fn fill(
     directory: &mut [u64],
     entries: &mut [u64],
     first_entry: u64,
-    budget: &Budget,
+    store: &Store,
 ) -> Result<()> {
     directory[0] = first_entry;
     let directory = &mut directory[1..];
     let slots = directory.len() as u32;
-    let mut shorts = budget.array::<u32>(entries.len(), "a join's table")?;
+    let mut shorts = store.budget.array::<u32>(entries.len(), "a join's table")?;
     let (shorts, mut hashed): (&mut [u32], _) = (&mut shorts, 0);
     for rows in side.layout.chunks(clusters) {
+        store.progress().check()?;
         let keys: Vec<_> = side.keys.iter().map(|&key| side.layout.column(&rows, key)).collect();
         for hash in hash_columns(&keys, rows.len()) {
             shorts[hashed] = short(hash);
@@ -137,10 +138,15 @@ fn fill(
         *word = *word - count + start;
         start += count;
     }
-    for (row, &short) in clusters.iter().flat_map(|cluster| side.layout.rows(cluster)).zip(&*shorts) {
-        let word = &mut directory[slot(short, slots)];
-        entries[(*word as u32 as u64 - first_entry) as usize] = (short as u16 as u64) << ADDRESS_BITS | row.address();
-        *word += 1;
+    let mut shorts = shorts.iter();
+    for cluster in clusters {
+        store.progress().check()?;
+        for (row, &short) in side.layout.rows(cluster).zip(&mut shorts) {
+            let word = &mut directory[slot(short, slots)];
+            entries[(*word as u32 as u64 - first_entry) as usize] =
+                (short as u16 as u64) << ADDRESS_BITS | row.address();
+            *word += 1;
+        }
     }
     Ok(())
 }

@@ -192,15 +192,8 @@ impl Running {
         };
         let mut rows = ProbeRows { probe: self.probe.clone(), spec: spec.clone(), bound, store: store.clone() };
         if !piece.is_spilled() {
-            let table = Table::new(
-                spec,
-                side,
-                vec![piece.load(usize::MAX, 0, &store)?],
-                None,
-                Lookup::Merge,
-                1,
-                &store.budget,
-            )?;
+            let table =
+                Table::new(spec, side, vec![piece.load(usize::MAX, 0, &store)?], None, Lookup::Merge, 1, &store)?;
             return Ok(State::Sweep(Sweep::new(spec, &Pass::new(table, None), Box::new(rows), &store)));
         }
         self.claim.site.reached_level(1);

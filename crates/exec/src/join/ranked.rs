@@ -5,14 +5,14 @@
 
 use std::sync::Arc;
 
-use tuff_buffer::{Array, Budget};
+use tuff_buffer::Array;
 use tuff_optimizer::cost::join::bitmap_words;
 use tuff_optimizer::physical::Side;
 use tuff_types::{Column, Data, Physical, Result};
 
 use super::spec::JoinSpec;
 use super::table::{Parts, Span};
-use crate::rows::{Layout, Row};
+use crate::rows::{Layout, Row, Store};
 
 const WHAT: &str = "a join's table";
 
@@ -28,8 +28,15 @@ pub struct Ranked {
 
 /// Shows each row with its key.
 #[inline]
-fn for_each_key(layout: &Layout, key: usize, parts: &Parts, mut see: impl FnMut(i64, Row)) {
+fn for_each_key(
+    layout: &Layout,
+    key: usize,
+    parts: &Parts,
+    store: &Store,
+    mut see: impl FnMut(i64, Row),
+) -> Result<()> {
     for cluster in parts.iter().flatten() {
+        store.progress().check()?;
         if layout.physical(key) == Physical::I32 {
             let read = layout.reader::<i32>(key);
             layout.rows(cluster).for_each(|row| see(read(row).into(), row));
@@ -38,6 +45,7 @@ fn for_each_key(layout: &Layout, key: usize, parts: &Parts, mut see: impl FnMut(
             layout.rows(cluster).for_each(|row| see(read(row), row));
         }
     }
+    Ok(())
 }
 
 impl Ranked {
@@ -47,44 +55,44 @@ impl Ranked {
         side: Side,
         parts: &Parts,
         entries: &mut [u64],
-        budget: &Budget,
+        store: &Store,
     ) -> Result<Option<Ranked>> {
-        let layout = &*spec.side(side).layout;
+        let (layout, budget) = (&*spec.side(side).layout, &store.budget);
         let (&[key], [false]) = (spec.side(side).keys.as_slice(), spec.nulls_equal.as_slice()) else { return Ok(None) };
         if !matches!(layout.physical(key), Physical::I32 | Physical::I64) {
             return Ok(None);
         }
         let (mut min, mut max, mut has_null) = (i64::MAX, i64::MIN, false);
         let nullable = layout.has_nulls(key);
-        for_each_key(layout, key, parts, |value, row| {
+        for_each_key(layout, key, parts, store, |value, row| {
             (min, max) = (min.min(value), max.max(value));
             has_null |= nullable && layout.is_null(row, key);
-        });
+        })?;
         let fits = |words: &usize| !has_null && budget.has_room(words * 12 + entries.len() * 4);
         let Some(words) = bitmap_words(min, max, entries.len()).filter(fits) else { return Ok(None) };
 
         let (mut bitmap, mut ranks) = (budget.array::<u64>(words, WHAT)?, budget.array(words, WHAT)?);
         let bits: &mut [u64] = &mut bitmap;
-        for_each_key(layout, key, parts, |key, _| {
+        for_each_key(layout, key, parts, store, |key, _| {
             let bit = key.wrapping_sub(min) as usize;
             bits[bit / 64] |= 1 << (bit % 64);
-        });
+        })?;
         let distinct = count_bits(bits, &mut ranks);
         let mut starts = (distinct < entries.len()).then(|| budget.array::<u32>(distinct + 2, WHAT)).transpose()?;
 
         let (bits, before): (&[u64], &[u32]) = (&bitmap, &ranks);
         let rank = |key: i64| rank(bits, before, key.wrapping_sub(min) as u64).0 as usize;
         match starts.as_deref_mut() {
-            None => for_each_key(layout, key, parts, |key, row| entries[rank(key)] = row.address()),
+            None => for_each_key(layout, key, parts, store, |key, row| entries[rank(key)] = row.address())?,
             Some(starts) => {
                 // A counting sort, with the counts two places up so that filling leaves each start in its own place.
-                for_each_key(layout, key, parts, |key, _| starts[rank(key) + 2] += 1);
+                for_each_key(layout, key, parts, store, |key, _| starts[rank(key) + 2] += 1)?;
                 (1..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
-                for_each_key(layout, key, parts, |key, row| {
+                for_each_key(layout, key, parts, store, |key, row| {
                     let next = &mut starts[rank(key) + 1];
                     entries[*next as usize] = row.address();
                     *next += 1;
-                });
+                })?;
             }
         }
         Ok(Some(Ranked { min, max, bitmap: Arc::new(bitmap), ranks, starts }))

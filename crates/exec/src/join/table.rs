@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU8;
 
-use tuff_buffer::{Array, Budget, Cluster, Grant};
+use tuff_buffer::{Array, Cluster, Grant};
 use tuff_optimizer::physical::{Keep, Side};
 use tuff_types::{Batch, Column, Result};
 
@@ -16,7 +16,7 @@ use super::hashed::Hashed;
 use super::keys::KeyColumn;
 use super::ranked::Ranked;
 use super::spec::JoinSpec;
-use crate::rows::{Route, Row};
+use crate::rows::{Route, Row, Store};
 
 /// How candidates are to be found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,17 +76,17 @@ impl Table {
         route: Option<Route>,
         lookup: Lookup,
         threads: usize,
-        budget: &Budget,
+        store: &Store,
     ) -> Result<Table> {
         let of = spec.side(side);
         let rows = parts.iter().map(|part| count_rows(part)).sum();
-        let mut entries = budget.array(rows, "a join's table")?;
+        let mut entries = store.budget.array(rows, "a join's table")?;
         let index = match (lookup, spec.band) {
-            (Lookup::Key, _) => match Ranked::new(spec, side, &parts, &mut entries, budget)? {
+            (Lookup::Key, _) => match Ranked::new(spec, side, &parts, &mut entries, store)? {
                 Some(ranked) => Index::Ranked(ranked),
-                None => Index::Hashed(Hashed::new(of, &parts, route, &mut entries, threads, budget)?),
+                None => Index::Hashed(Hashed::new(of, &parts, route, &mut entries, threads, store)?),
             },
-            (Lookup::Band, Some(band)) => Index::Banded(Banded::new(of, band, &parts, &mut entries, budget)?),
+            (Lookup::Band, Some(band)) => Index::Banded(Banded::new(of, band, &parts, &mut entries, store)?),
             _ => {
                 let rows = parts.iter().flatten().flat_map(|cluster| of.layout.rows(cluster));
                 entries.iter_mut().zip(rows).for_each(|(entry, row)| *entry = row.address());
@@ -94,7 +94,7 @@ impl Table {
             }
         };
         let marked = if of.keep == Keep::Nothing { 0 } else { rows };
-        let grant = budget.grant(marked, "a join's marks")?;
+        let grant = store.budget.grant(marked, "a join's marks")?;
         let marks = std::iter::repeat_with(AtomicU8::default).take(marked).collect();
         Ok(Table { side, entries, index, marks, _marks_grant: grant, _parts: parts })
     }

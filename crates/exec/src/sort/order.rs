@@ -8,10 +8,10 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
-use tuff_buffer::{Array, Budget, Cluster};
-use tuff_types::{Physical, Result};
+use tuff_buffer::{Array, Cluster};
+use tuff_types::{Physical, Progress, Result};
 
-use crate::rows::{Layout, Row};
+use crate::rows::{Layout, Row, Store};
 
 /// A column of integers or strings to sort by.
 #[derive(Clone, Copy, Debug)]
@@ -47,6 +47,8 @@ const STRING_STEP: usize = 7;
 const DEEPEST_WORD: usize = 16;
 /// So few ties are sorted sooner by comparing rows.
 const FEW: usize = 4;
+/// No more rows are sorted in one go, as that cannot be cancelled.
+pub const LONGEST_SORT: usize = 1 << 23;
 
 impl RowOrder {
     pub fn compare(&self, a: Row, b: Row) -> Ordering {
@@ -104,6 +106,19 @@ impl RowOrder {
         if descending { !word } else { word }
     }
 
+    /// Sorts entries that hold their first word.
+    fn sort_in_parts(&self, entries: &mut [Entry], progress: &Progress) -> Result<()> {
+        progress.check()?;
+        if entries.len() <= LONGEST_SORT {
+            self.sort(entries, 0, 0);
+            return Ok(());
+        }
+        let order = |a: &Entry, b: &Entry| a.word.cmp(&b.word).then_with(|| self.compare(a.row(), b.row()));
+        let (before, _, after) = entries.select_nth_unstable_by(entries.len() / 2, order);
+        self.sort_in_parts(before, progress)?;
+        self.sort_in_parts(after, progress)
+    }
+
     /// Sorts entries that agree on all words before the given one, and hold that one.
     fn sort(&self, entries: &mut [Entry], key: usize, depth: usize) {
         entries.sort_unstable_by_key(|entry| entry.word);
@@ -155,14 +170,15 @@ pub struct SortedRows {
 }
 
 impl SortedRows {
-    pub fn new(clusters: Vec<Arc<Cluster>>, order: &RowOrder, budget: &Budget) -> Result<SortedRows> {
-        let mut entries = budget.array(clusters.iter().map(|cluster| cluster.rows).sum(), "the entries of a sort")?;
+    pub fn new(clusters: Vec<Arc<Cluster>>, order: &RowOrder, store: &Store) -> Result<SortedRows> {
+        let mut entries =
+            store.budget.array(clusters.iter().map(|cluster| cluster.rows).sum(), "the entries of a sort")?;
         let rows = clusters.iter().flat_map(|cluster| order.layout.rows(cluster));
         for (entry, row) in entries.iter_mut().zip(rows) {
             *entry = Entry { word: order.lead(row), address: row.address() };
         }
         if !order.keys.is_empty() {
-            order.sort(&mut entries, 0, 0);
+            order.sort_in_parts(&mut entries, store.progress())?;
         }
         Ok(SortedRows { entries, _clusters: clusters })
     }

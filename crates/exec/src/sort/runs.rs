@@ -8,7 +8,7 @@ use tuff_optimizer::cost::sort::{ENTRY, TOP_TIMES, lot_size, next_run, unsorted_
 use tuff_types::{Batch, Result};
 
 use super::merge::Cursor;
-use super::order::SortedRows;
+use super::order::{LONGEST_SORT, SortedRows};
 use super::selection::Selection;
 use super::writer::{Reduction, RunWriter};
 use crate::rows::{RowBuffer, Run, Spool, Store};
@@ -33,8 +33,6 @@ pub struct RunMaker {
 }
 
 impl RunMaker {
-    /// No more rows are sorted in one go, as that cannot be cancelled.
-    const LONGEST_SORT: usize = 1 << 22;
     /// Runs are described outside the pool, so past this many they are merged before the input ends.
     pub const MOST_RUNS: usize = 2048;
 
@@ -112,7 +110,7 @@ impl RunMaker {
         // Reducing frees the rows reduced before as it goes, but the open ones only at its end.
         let reserve = if self.reduces_in_memory() { self.open.memory() } else { cluster };
         if self.store.budget.has_room(bytes + self.open.rows() * ENTRY + reserve) {
-            if self.open.rows() >= Self::LONGEST_SORT {
+            if self.open.rows() >= LONGEST_SORT / 2 {
                 let rows = self.sort_front(usize::MAX)?;
                 self.sorted.push(Cursor::sorted(rows));
             }
@@ -138,7 +136,7 @@ impl RunMaker {
             bytes = bytes.saturating_sub(cluster.size() + cluster.rows * ENTRY);
             bytes == 0
         });
-        SortedRows::new(clusters.into_iter().map(Arc::new).collect(), &self.writer.order, &self.store.budget)
+        SortedRows::new(clusters.into_iter().map(Arc::new).collect(), &self.writer.order, &self.store)
     }
 
     /// Takes out the rows sorted early, and `bytes` of the open ones.
