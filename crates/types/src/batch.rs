@@ -125,3 +125,16 @@ impl Batch {
         (0..self.width()).map(|index| self.column(index).bytes()).sum()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn batches_shrink_only_in_a_deep_plan_with_little_memory() {
+        let small = BatchSize::for_limit(Bytes::mib(16), 2);
+        assert_eq!(small.among(24, Bytes::mib(8)), small);
+        assert_eq!(small.among(240, Bytes::mib(8)).bytes, small.bytes / 10);
+        assert_eq!(BatchSize::LARGEST.among(240, Bytes::mib(4096)), BatchSize::LARGEST);
+    }
+}

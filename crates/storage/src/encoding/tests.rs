@@ -84,3 +84,17 @@ fn a_malformed_segment_is_refused_or_gives_as_many_rows() {
         }
     }
 }
+
+#[test]
+fn batches_share_a_dictionary_only_if_it_is_small() {
+    let values: Vec<_> = (0..ROWS).map(|row| Value::text(&format!("{:050}", row % 20))).collect();
+    let bytes = encoded(Physical::Strings, &values);
+    let segment = Segment::read(&bytes, ROWS, Physical::Strings).unwrap();
+    for (most_bytes, shared) in [(20 * 50, true), (20 * 50 - 1, false)] {
+        let mut dictionary = Dictionary { most_bytes, ..Dictionary::default() };
+        let column = segment.decode(Rows::Range(0, ROWS), &mut dictionary).unwrap();
+        assert_eq!(matches!(column.data(), Data::Dictionary { .. }), shared);
+        assert_eq!(dictionary.decoded.is_some(), shared);
+        assert!((0..ROWS).all(|row| column.value(row) == values[row]));
+    }
+}
