@@ -78,9 +78,19 @@ impl Grouping {
         }
     }
 
-    /// Milliseconds to hold against sorting, which suffers far more than hashing if there are more rows than expected.
-    pub fn risk_of_sorting(&self) -> f64 {
-        if self.sorted { 0.0 } else { super::DOUBT_MS }
+    /// Milliseconds to hold against sorting, which suffers far more than hashing if there are more rows than expected, or
+    /// fewer groups. `credit` is what its order saves above.
+    pub fn risk_of_sorting(&self, keys: usize, credit: f64, room: Room) -> f64 {
+        // Several keys are counted as if independent, and as often as not make a tenth of the groups that this gives.
+        let groups = self.groups.part(0.1);
+        let fewer = Grouping { groups, frequencies: Frequencies::fit(&[], groups.rows.max(1.0)), ..*self };
+        let ms = |algorithm| fewer.best(algorithm, room).1.ms(room.disk);
+        let loss = || (ms(AggregateAlgorithm::Sort) - credit / 10.0 - ms(AggregateAlgorithm::Hash)).max(0.0);
+        match keys {
+            _ if self.sorted => 0.0,
+            1 => super::DOUBT_MS,
+            _ => super::DOUBT_MS + loss(),
+        }
     }
 
     /// A table that can hold all groups pays if keys repeat. If they do not, or it cannot, a table that stays in the

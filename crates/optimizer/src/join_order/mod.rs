@@ -30,9 +30,6 @@ use crate::estimate::{Estimate, Estimator};
 use block::Block;
 use graph::Graph;
 
-/// Reading one value of a table, in nanoseconds.
-const DECODE: f64 = 1.0;
-
 pub fn order_joins(plan: Plan, options: &Options) -> Plan {
     Walk { estimator: Estimator::default(), options }.order(plan, None).plan
 }
@@ -86,7 +83,9 @@ impl Walk<'_> {
         }
         let estimate = self.estimator.node(&plan, &inputs.iter().collect::<Vec<_>>());
         let nanoseconds = match &plan {
-            Plan::Scan { table, columns, .. } => table.rows().0 * columns.len() as f64 * DECODE,
+            Plan::Scan { table, columns, .. } => {
+                (cpu::VALUE + cpu::BYTE * 8.0).nanoseconds() * table.rows().0 * columns.len() as f64
+            }
             Plan::Project { .. } | Plan::Filter { .. } | Plan::Union { .. } => 0.0,
             _ => inputs.iter().map(|input| input.rows.0).sum::<f64>() * (cpu::ROW + cpu::HASH).nanoseconds(),
         };

@@ -251,7 +251,8 @@ fn choose_aggregate(
     let credit = Wish::granted_by(wish, &Orders::of(&order));
     let [by_hash, by_sort] =
         [AggregateAlgorithm::Hash, AggregateAlgorithm::Sort].map(|algorithm| price(&aggregate.expected, algorithm));
-    let sort_is_cheaper = by_sort.ms(room.disk) - credit + aggregate.expected.risk_of_sorting() < by_hash.ms(room.disk);
+    let gain = by_hash.ms(room.disk) - (by_sort.ms(room.disk) - credit);
+    let sort_is_cheaper = gain > 0.0 && gain > aggregate.expected.risk_of_sorting(aggregate.keys.len(), credit, room);
     let cheapest = if sort_is_cheaper { AggregateAlgorithm::Sort } else { AggregateAlgorithm::Hash };
     aggregate.algorithm = options.aggregate_algorithm.unwrap_or(cheapest);
     match aggregate.algorithm {

@@ -88,6 +88,12 @@ fn child_keys_from_above(node: &Node, keys: &[ColumnId]) -> Option<Vec<Vec<Colum
             // A padded row has NULL for this side's key, in whichever partition its other half was.
             child_keys(node, side, keys).filter(|_| !join.keep(side.other()).needs_unmatched())
         }
+        // One that needs no partitions is left below the team, which then has its groups to move and not its rows.
+        Operation::Aggregate(aggregate)
+            if aggregate.within.is_empty() && aggregate.expected.footprint() <= node.share.0 as f64 =>
+        {
+            None
+        }
         Operation::Aggregate(aggregate) => {
             let below = keys.iter().map(|&key| aggregate.keys.get(node.position(key)?).copied());
             child_keys(node, Side::Left, &below.collect::<Option<Vec<_>>>()?)

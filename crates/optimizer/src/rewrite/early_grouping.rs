@@ -31,7 +31,7 @@ const FEWEST_ROWS: f64 = 20_000.0;
 const LEAST_REDUCTION: f64 = 2.5;
 
 /// Hashing and comparing one byte of a key, in nanoseconds.
-const KEY_BYTE: f64 = 0.5;
+const KEY_BYTE: f64 = 1.5;
 
 pub fn group_early(plan: Plan, ids: &mut ColumnIds) -> Plan {
     Walk { estimator: Estimator::default(), ids }.walk(plan)
@@ -99,7 +99,7 @@ impl Walk<'_> {
         for (depth, stop) in stops.iter().enumerate() {
             let keys: Vec<_> = stop.keys.iter().map(Var::expr).collect();
             let reduction = stop.estimate.rows.0 / stop.estimate.groups(&keys).0.max(1.0);
-            above += rows * (cpu::HASH + cpu::PAIR).nanoseconds();
+            above += rows * (cpu::HASH + cpu::ROW).nanoseconds();
             rows = rows.min(stop.estimate.rows.0);
             let gain = above * (1.0 - 1.0 / reduction) - grouping_cost(&stop.estimate, &keys, rows);
             // Equal floats and intervals can differ in ways that a join could see.
