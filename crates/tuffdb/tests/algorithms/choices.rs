@@ -103,5 +103,9 @@ fn a_slower_seek_means_fewer_and_larger_clusters() {
         let sort = node(&plan(&mut connection, "ANALYZE,", "SELECT s FROM a ORDER BY k"), "sort")["actual"].clone();
         2.0 * sort["spill_pages_written"].as_f64().unwrap() / sort["seeks"].as_f64().unwrap()
     };
-    assert!(pages_a_seek("8000") > 4.0 * pages_a_seek("0.1"));
+    // Each cluster of the last merge takes the place of rows that could have stayed, so free seeks call for one page.
+    assert!(pages_a_seek("0.1") < 1.1);
+    // 2,100 pages make 9 runs in 256 pages of memory, or 5 by replacement selection. The largest powers of two that
+    // still merge them at once are 16 and 32; each run's last cluster is short.
+    assert!((14.0..=32.0).contains(&pages_a_seek("8000")));
 }

@@ -46,10 +46,7 @@ fn the_cheapest_path_is_chosen_unless_another_is_forced() {
         assert_plan_has(conn, sql, expected);
     }
 
-    // On a hard disk, the pages of the index cost more than reading on through the whole table.
-    conn.execute_script("SET seek_cost = 8000").unwrap();
-    assert_plan_has(conn, "SELECT * FROM item WHERE code BETWEEN 100 AND 320", "[scan]");
-    conn.execute_script("RESET seek_cost; SET access_path = scan").unwrap();
+    conn.execute_script("SET access_path = scan").unwrap();
     assert_plan_has(conn, "SELECT * FROM item WHERE id = 1", "[scan]");
     conn.execute_script("SET access_path = index").unwrap();
     assert_plan_has(conn, "SELECT * FROM item WHERE id > 100", "[btree_index]");
@@ -57,4 +54,24 @@ fn the_cheapest_path_is_chosen_unless_another_is_forced() {
     assert_plan_has(conn, "SELECT * FROM item a JOIN item b ON a.id = b.code", "[btree_merge]");
     conn.execute_script("SET join_algorithm = hybrid_hash").unwrap();
     assert_plan_has(conn, "SELECT * FROM item a JOIN item b USING (id) WHERE a.kind < b.code", "[hash_bucket]");
+}
+
+#[test]
+fn a_slower_seek_means_that_an_index_loses_at_fewer_rows() {
+    let conn = &mut Database::temporary(Options::new().threads(2)).unwrap().connect();
+    let table = "
+        CREATE TABLE item AS SELECT i AS id, i * 1009 % 400009 AS code, md5(i::text) AS pad
+        FROM generate_series(1, 400000) AS s(i);
+        CREATE INDEX ON item (code);
+        SET memory_limit = '4MiB';";
+    conn.execute_script(table).unwrap();
+    let rows = |count: u32| format!("SELECT * FROM item WHERE code BETWEEN 1 AND {count}");
+    assert_plan_has(conn, &rows(6), "[btree_index]");
+    assert_plan_has(conn, &rows(100), "[scan]");
+
+    // The table has about 2,000 pages in 13 row groups. A scan takes 4 seeks and all pages: 112 ms. The index takes a
+    // seek, and for each group that it hits 3 more and a thirteenth of the pages: 8 + 30 ms a group. Four rows tie.
+    conn.execute_script("SET seek_cost = 8000; SET page_cost = 40").unwrap();
+    assert_plan_has(conn, &rows(2), "[btree_index]");
+    assert_plan_has(conn, &rows(6), "[scan]");
 }
