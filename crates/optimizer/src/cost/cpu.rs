@@ -35,13 +35,13 @@ steps! {
     COMPARE = 2.3;
     /// Passing one row in a merge join.
     MERGE = 30.0;
-    /// Giving out one pair of rows in a join.
+    /// Testing or giving out one pair of rows in a join.
     PAIR = 1.2;
     /// Testing a stored value as it is packed.
     CODE = 0.4;
     /// Decoding a stored value.
     VALUE = 0.7;
-    /// Testing a decoded value, or a pair of rows, by an expression or a sieve.
+    /// Testing a decoded value by an expression or a sieve.
     TEST = 10.0;
     /// Finding a page of an index in the cache, and searching it.
     SEARCH = 400.0;

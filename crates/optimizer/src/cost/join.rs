@@ -272,8 +272,8 @@ fn in_memory(build: Input, probe: Input, link: Link) -> Cost {
     let finding = match link {
         Link::Keys => cpu::lookups(2.0 * build.rows + probe.rows, footprint(build)),
         Link::Band => cpu::ordering(build.rows + 4.0 * probe.rows, build.rows),
-        // A probe row is given its candidates as by any table, only that they are all rows.
-        Link::Pairs => cpu::HASH * probe.rows + cpu::TEST * (build.rows * probe.rows),
+        // A probe row gets its candidates as from any table. Each pair is then put together, and tested.
+        Link::Pairs => cpu::HASH * probe.rows + cpu::PAIR * (2.0 * build.rows * probe.rows),
     };
     cpu::copy(build) + cpu::holding(build, footprint(build)) + finding
 }

@@ -186,7 +186,8 @@ impl Search<'_> {
         let sieved = passing(Set::ALL);
         let own = Join { link: step.link, sieved, ..Join::new(held, streamed, rows) }.cheapest(self.room, self.options);
         // Gathering the columns of the output is what makes it pay to join wide rows late.
-        let own = own + output.bytes() * cpu::BYTE.nanoseconds() / 1e6 / self.room.threads as f64;
+        let pairing = cpu::BYTE * output.bytes() + (cpu::ROW + cpu::TEST) * step.rejected;
+        let own = own + pairing.shared_by(self.room.threads).ms(self.room.disk);
         let saved = probe.streaming * (1.0 - passing(Set::of(probe.driver)));
         // Trying all pairs is too dear to leave to a sieve.
         let probing = if step.link == Link::Keys { streamed.rows * sieved + rows.0 } else { 0.0 };

@@ -76,6 +76,8 @@ struct Column {
 /// What joining two sets of vertices does.
 pub struct Step {
     pub rows: Rows,
+    /// The pairs that agree on the keys, and then fail another condition.
+    pub rejected: f64,
     pub link: Link,
     /// For each key, the vertices that hold it and the share of all pairs that agree on it.
     pub keys: Vec<(Set, f64)>,
@@ -145,7 +147,8 @@ impl Graph {
     /// The sides must come from [`Graph::orient`].
     pub fn step(&self, (left, left_rows): (Set, Rows), (right, right_rows): (Set, Rows)) -> Step {
         let rows = Rows(left_rows.0 * right_rows.0);
-        let mut step = Step { rows, link: Link::Pairs, keys: Vec::new(), class: None, keeps_left: false };
+        let mut step =
+            Step { rows, rejected: 0.0, link: Link::Pairs, keys: Vec::new(), class: None, keeps_left: false };
         let attached = self.attached(right);
         if let Some(Attached { join, needs, matching, link }) = attached {
             step.rows = matching.rows(&join.kind, left_rows, right_rows);
@@ -169,6 +172,9 @@ impl Graph {
             step.link = Link::Keys;
         });
         for predicate in self.due(left, right) {
+            if step.link == Link::Keys {
+                step.rejected += step.rows.0 * (1.0 - predicate.selectivity);
+            }
             step.rows.0 *= predicate.selectivity;
             let apart = |(a, b): (Set, Set)| (a.within(left) && b.within(right)) || (a.within(right) && b.within(left));
             if attached.is_none() && step.link != Link::Keys && predicate.sides.is_some_and(apart) {
