@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from benchmarks.study.experiments import MB, ROW_BYTES, Era, Experiment, Point, Variant
 from harness.session import PAGE, Run, Session
 
-# The fastest run counts. Only short ones are repeated.
-MOST_RUNS, ENOUGH_MS = 3, 250
+# The fastest run counts. Only short ones are repeated more than once.
+FEWEST_RUNS, MOST_RUNS, ENOUGH_MS = 2, 5, 500
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def measure(session: Session, experiment: Experiment, era: Era) -> Series:
         runs: list[Run] = []
         for variant in experiment.variants:
             tries: list[Run] = []
-            while len(tries) < MOST_RUNS and sum(run.ms for run in tries) < ENOUGH_MS:
+            while len(tries) < (MOST_RUNS if sum(run.ms for run in tries) < ENOUGH_MS else FEWEST_RUNS):
                 tries.append(session.run(point.sql, {**common, **variant.settings}))
             runs.append(min(tries, key=lambda run: run.ms))
             check(point, variant, runs[-1], runs[0])
