@@ -29,7 +29,9 @@ class Sample:
     ms: float
 
     def count(self, name: str) -> float:
-        return 1 if name == STATEMENT else sum(node.terms[name]["count"] for node in self.plan.walk() if name in node.terms)
+        if name == STATEMENT:
+            return 1
+        return sum(node.terms[name]["count"] for node in self.plan.walk() if name in node.terms)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +46,8 @@ def spread(ratios: NDArray[np.float64]) -> str:
 
 
 def report(samples: list[Sample]) -> None:
-    prices = {name: term["ns"] for sample in samples for node in sample.plan.walk() for name, term in node.terms.items()}
+    nodes = [node for sample in samples for node in sample.plan.walk()]
+    prices = {name: term["ns"] for node in nodes for name, term in node.terms.items()}
     names = [*sorted(prices), STATEMENT]
     current = np.array([prices.get(name, 200e3) for name in names])
     # The share of each plan's time that each price accounts for now.

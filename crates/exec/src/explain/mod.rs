@@ -83,11 +83,14 @@ impl Report<'_> {
         }
         writeln!(out)?;
         if self.alternatives && !node.alternatives.is_empty() {
-            for candidate in &node.alternatives {
+            // An index join can be offered once for each side and index.
+            let named = || node.alternatives.iter().enumerate().filter(|(_, other)| Some(other.algorithm) == algorithm);
+            let winner = named().find(|(_, other)| other.cost == node.cost).or(named().next()).map(|(at, _)| at);
+            for (at, candidate) in node.alternatives.iter().enumerate() {
                 let (name, cost) = (candidate.algorithm, candidate.cost);
                 let (pages, seeks, time) =
                     (whole(cost.transfers()), whole(cost.seeks), cost.ms(self.plan.options.disk));
-                let mark = if Some(name) == algorithm { '*' } else { '-' };
+                let mark = if Some(at) == winner { '*' } else { '-' };
                 writeln!(out, "{:indent$}    {mark} {name:<17} io={pages} pages seeks={seeks} cost={time:.2} ms", "")?;
             }
             if let Some((z, hottest)) = skew {

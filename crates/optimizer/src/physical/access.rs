@@ -183,7 +183,7 @@ impl Scan {
     pub(super) fn cost(&self, passing: Input, options: &Options) -> Cost {
         let is_coded = |filter| self.columns.iter().any(|(_, var)| comparison(filter, var.id).is_some());
         let tests = self.filters.iter().map(|filter| if is_coded(filter) { cpu::CODE } else { cpu::TEST });
-        let sieving = if self.sieved < 1.0 { cpu::TEST } else { Cost::default() };
+        let sieving = if self.sieved < 1.0 && !self.sieves.is_empty() { cpu::TEST } else { Cost::default() };
         let testing = tests.fold(sieving, |sum, test| sum + test);
         let reading = Reading { share: self.share_read(), testing, passing: passing.part(self.sieved) };
         self.stored(options).scan(reading, options.threads)

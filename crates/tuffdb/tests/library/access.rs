@@ -15,10 +15,14 @@ fn connect() -> Connection {
     conn
 }
 
+fn plan(conn: &mut Connection, sql: &str) -> String {
+    let lines = conn.query(&format!("EXPLAIN {sql}"), params![]).unwrap().rows();
+    lines.map(|line| line.unwrap().get::<String>(0).unwrap()).collect::<Vec<_>>().join("\n")
+}
+
 #[track_caller]
 fn assert_plan_has(conn: &mut Connection, sql: &str, expected: &str) {
-    let lines = conn.query(&format!("EXPLAIN {sql}"), params![]).unwrap().rows();
-    let plan = lines.map(|line| line.unwrap().get::<String>(0).unwrap()).collect::<Vec<_>>().join("\n");
+    let plan = plan(conn, sql);
     assert!(plan.contains(expected), "{sql}\n{plan}");
 }
 
@@ -74,4 +78,11 @@ fn a_slower_seek_means_that_an_index_loses_at_fewer_rows() {
     conn.execute_script("SET seek_cost = 8000; SET page_cost = 40").unwrap();
     assert_plan_has(conn, &rows(2), "[btree_index]");
     assert_plan_has(conn, &rows(6), "[scan]");
+}
+
+#[test]
+fn of_several_index_joins_one_is_marked() {
+    let plan = plan(&mut connect(), "(ALTERNATIVES) SELECT * FROM item a JOIN item b ON a.code = b.id WHERE a.id = 5");
+    assert_eq!(plan.matches("* index_nested_loop").count(), 1, "{plan}");
+    assert!(plan.contains("- index_nested_loop"), "{plan}");
 }
