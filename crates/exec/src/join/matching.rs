@@ -2,7 +2,8 @@
 //!
 //! Spans of candidates become pairs, a few thousand at a time. Pairs are checked for equal keys and for the residual
 //! condition, leave marks on their rows, and are given out if the join gives pairs. A join that only needs to know
-//! whether a row has a partner tries a few candidates of each row in turn, and stops at the first that passes.
+//! whether a row has a partner tries a few candidates of each row in turn, and stops at the first that passes. If
+//! it needs to know that of the table's rows, it passes over those that have one.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
@@ -97,7 +98,12 @@ impl Matching {
             if self.next_span == self.spans.len() && !self.start_round() {
                 return Ok(None);
             }
-            pairs = self.candidates(table, size.rows);
+            let only_marks_table = !spec.gives_pairs && !table.marks.is_empty() && self.quota.is_none();
+            pairs = if only_marks_table {
+                self.unmatched_candidates(table, size.rows)
+            } else {
+                self.candidates(table, size.rows)
+            };
             self.drop_unequal(spec, table, &mut pairs);
         }
         if spec.gives_pairs || spec.residual.is_some() || spec.test.is_some() {
@@ -147,11 +153,24 @@ impl Matching {
         Pairs { probes, places }
     }
 
+    /// The same, for a join that has nothing more to learn about a row of the table once it is matched.
+    fn unmatched_candidates(&mut self, table: &Table, most: usize) -> Pairs {
+        let (mut pairs, mut tried) = (Pairs::default(), 0);
+        while let Some(span) = self.spans.get_mut(self.next_span).filter(|_| pairs.len() < most && tried < 16 * most) {
+            let place = table.first_unmatched(span.start..span.end);
+            let tag = self.hashes.get(span.row as usize).map_or(0, |&hash| tag(hash));
+            if place < span.end && table.entries()[place as usize] >> ADDRESS_BITS == tag {
+                pairs.probes.push(span.row);
+                pairs.places.push(place);
+            }
+            (span.start, tried) = (place + 1, tried + 1);
+            self.next_span += usize::from(span.start >= span.end);
+        }
+        pairs
+    }
+
     fn drop_unequal(&self, spec: &JoinSpec, table: &Table, pairs: &mut Pairs) {
         let of = spec.side(table.side);
-        if !spec.gives_pairs && !table.marks.is_empty() && self.quota.is_none() {
-            pairs.retain(|_, place| table.marks[place as usize].load(Relaxed) & MATCHED == 0);
-        }
         if table.is_exact() || of.keys.is_empty() {
             return;
         }

@@ -13,6 +13,8 @@ use crate::rows::Layout;
 /// What is known of a row: it has a partner, or one for which the test was NULL.
 pub const MATCHED: u8 = 1;
 pub const UNKNOWN: u8 = 2;
+/// In a table, the bits above those hold an `n` such that 2ⁿ rows from this one on are known to be matched.
+pub const STRIDE_SHIFT: u32 = 2;
 
 /// Whether a row with this mark is given out on its own.
 #[inline]

@@ -6,6 +6,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU8;
+use std::sync::atomic::Ordering::Relaxed;
 
 use tuff_buffer::{Array, Cluster, Grant};
 use tuff_optimizer::physical::{Keep, Side};
@@ -15,7 +16,7 @@ use super::banded::Banded;
 use super::hashed::Hashed;
 use super::keys::KeyColumn;
 use super::ranked::Ranked;
-use super::spec::JoinSpec;
+use super::spec::{JoinSpec, MATCHED, STRIDE_SHIFT};
 use crate::rows::{Route, Row, Store};
 
 /// How candidates are to be found.
@@ -118,6 +119,25 @@ impl Table {
     /// Whether the keys of all candidates are known to be equal to the probe row's.
     pub fn is_exact(&self) -> bool {
         matches!(self.index, Index::Ranked(_) | Index::Merge | Index::Banded(_))
+    }
+
+    /// The first of `places` that is not `MATCHED`, or their end. Each walk joins the strides that it takes, so a hot
+    /// key whose rows have found their partners soon costs a logarithm. Whatever a race leaves in a mark is still true.
+    #[inline]
+    pub fn first_unmatched(&self, places: Range<u32>) -> u32 {
+        let mark_at = |place: usize| self.marks.get(place).map_or(0, |mark| mark.load(Relaxed));
+        let mut place = places.start as usize;
+        while place < places.end as usize
+            && let mark = mark_at(place)
+            && mark & MATCHED != 0
+        {
+            let next = place + (1 << (mark >> STRIDE_SHIFT));
+            if mark_at(next) & MATCHED != 0 && mark_at(next) >> STRIDE_SHIFT >= mark >> STRIDE_SHIFT {
+                self.marks[place].store(mark + (1 << STRIDE_SHIFT), Relaxed);
+            }
+            place = next;
+        }
+        places.end.min(place as u32)
     }
 
     /// A function from a place to its row.

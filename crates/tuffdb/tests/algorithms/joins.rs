@@ -224,12 +224,39 @@ fn bands_beside_a_loose_key_and_overlapping_intervals_are_searched() {
         // A row has a partner at each of these distances, unless that lies past an end.
         for (on, distances) in [
             ("a.k = b.k AND b.x BETWEEN a.x - 1 AND a.x + 4".to_owned(), &[0, 2, 4][..]),
+            ("a.k = b.k AND abs(a.x - b.x) <= 3".to_owned(), &[0, 2, 2]),
             (overlap.to_owned(), &[0, 1, 1, 2, 2]),
             (format!("a.k = b.k AND {overlap}"), &[0, 2, 2]),
         ] {
             let pairs: i64 = distances.iter().map(|distance| N - distance).sum();
             let counted = rows(&mut connection, &format!("SELECT count(*) FROM t a JOIN t b ON {on}")).unwrap();
             assert_eq!(counted, [pairs.to_string()], "{on} in {memory}");
+        }
+    }
+}
+
+/// Each would try billions of pairs, if a row that has its answer were tried again.
+#[test]
+fn subqueries_on_hot_keys_stop_at_the_first_partner_whichever_side_is_held() {
+    let mut connection = database().connect();
+    let tables = "
+        CREATE TABLE small AS SELECT i AS id, i % 2 AS k, nullif(i, i / 4 * 4) AS n FROM generate_series(1, 100000) s(i);
+        CREATE TABLE large AS SELECT i AS id, i % 2 AS k, nullif(i, i / 4 * 4) AS n FROM generate_series(1, 200000) s(i);";
+    connection.execute_script(tables).unwrap();
+    for memory in ["auto", "512KiB"] {
+        set(&mut connection, &[("operator_memory", memory)]);
+        for (a, b, size) in [("small", "large", 100_000), ("large", "small", 200_000)] {
+            for (condition, count) in [
+                // All but the first row of each key have an earlier one.
+                (format!("EXISTS (SELECT FROM {b} b WHERE b.k = a.k AND b.id < a.id AND b.id % 3 <> 0)"), size - 2),
+                (format!("NOT EXISTS (SELECT FROM {b} b WHERE b.k = a.k AND b.id <> a.id)"), 0),
+                // Only rows with an even `id` have a NULL `n`, so those with an odd one pass.
+                (format!("-n NOT IN (SELECT n FROM {b} b WHERE b.k = a.k)"), size / 2),
+                (format!("(n, k) NOT IN (SELECT -id, k FROM {b})"), size / 4 * 3),
+            ] {
+                let counted = rows(&mut connection, &format!("SELECT count(*) FROM {a} a WHERE {condition}")).unwrap();
+                assert_eq!(counted, [count.to_string()], "{a} where {condition} in {memory}");
+            }
         }
     }
 }
