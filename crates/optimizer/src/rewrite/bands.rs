@@ -13,7 +13,7 @@ use tuff_plan::Plan;
 use tuff_types::calendar::MICROS_PER_DAY;
 use tuff_types::{DataType, Interval, Value};
 
-use super::scalar::{call, cast, comparison, equality_sides, uses, within};
+use super::scalar::{call, cast, comparison, uses, within};
 use super::tree::{Columns, outputs};
 
 /// A thousand years. A wider band excludes next to nothing, and its ends could lie beyond the calendar.
@@ -21,11 +21,7 @@ const MOST_DAYS: u64 = 365_000;
 
 pub fn spell_out_band(mut plan: Plan) -> Plan {
     let Plan::Join { left, right, conditions, .. } = &mut plan else { return plan };
-    let sides = [outputs(left), outputs(right)];
-    let is_key = |condition| equality_sides(condition, |a, b| is_of(a, &sides[0]) && is_of(b, &sides[1])).is_some();
-    if !conditions.iter().any(is_key)
-        && let Some(band) = band(conditions, &sides)
-    {
+    if let Some(band) = band(conditions, &[outputs(left), outputs(right)]) {
         conditions.splice(..0, band);
     }
     plan

@@ -23,13 +23,13 @@ mod join_kinds;
 mod limits;
 mod marks;
 mod narrowing;
+mod not_in;
 mod outer_joins;
 mod partial;
 mod projections;
 mod properties;
 mod prune;
 mod pushdown;
-mod row_not_in;
 mod scalar;
 mod set_operations;
 mod simplify;
@@ -82,7 +82,7 @@ impl Driver<'_> {
         if self.has(is_join) {
             self.rule("join kinds", |plan, _| join_kinds::simplify_join_kind(plan));
             self.place_conditions();
-            self.rule_if(is_not_in, "row NOT IN", row_not_in::split_row_not_in);
+            self.rule_if(is_not_in, "NOT IN", not_in::split_not_in);
         }
         if self.has(is_with) {
             self.rule("inlining", ctes::inline_if_cheap);
