@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass
 
 from benchmarks.study.experiments import MB, ROW_BYTES, Era, Experiment, Point, Variant
-from harness.session import PAGE, Run, Session
+from harness.session import PAGE, Run, Session, Settings
 
-# The fastest run counts. Only short ones are repeated more than once.
-FEWEST_RUNS, MOST_RUNS, ENOUGH_MS = 2, 5, 500
+# A turn runs each variant once. Only short ones get more than the fewest.
+FEWEST_TURNS, MOST_TURNS, ENOUGH_MS = 3, 15, 3000
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,14 @@ def check(point: Point, variant: Variant, run: Run, first: Run) -> None:
         raise SystemExit(f"Grace hash wrote less than its inputs, so the rows are not whole: {point.sql}")
 
 
+def fastest(session: Session, sql: str, variants: list[Settings]) -> list[Run]:
+    """Of each variant. They take turns, so that a slow spell of the machine does not fall on one alone."""
+    turns: list[list[Run]] = []
+    while len(turns) < (MOST_TURNS if sum(run.ms for turn in turns for run in turn) < ENOUGH_MS else FEWEST_TURNS):
+        turns.append([session.run(sql, settings) for settings in variants])
+    return [min(runs, key=lambda run: run.ms) for runs in zip(*turns, strict=True)]
+
+
 def measure(session: Session, experiment: Experiment, era: Era) -> Series:
     results = []
     for point in experiment.points(era):
@@ -86,13 +94,9 @@ def measure(session: Session, experiment: Experiment, era: Era) -> Series:
         # Brings the inputs into the cache, so that the first variant does not pay for that.
         for table in re.findall(r"mb_\w+", point.sql):
             session.run(f"SELECT * FROM {table}", {})
-        runs: list[Run] = []
-        for variant in experiment.variants:
-            tries: list[Run] = []
-            while len(tries) < (MOST_RUNS if sum(run.ms for run in tries) < ENOUGH_MS else FEWEST_RUNS):
-                tries.append(session.run(point.sql, {**common, **variant.settings}))
-            runs.append(min(tries, key=lambda run: run.ms))
-            check(point, variant, runs[-1], runs[0])
+        runs = fastest(session, point.sql, [{**common, **variant.settings} for variant in experiment.variants])
+        for variant, run in zip(experiment.variants, runs, strict=True):
+            check(point, variant, run, runs[0])
         pick = session.plan(point.sql, common)
         picked = next((at for at, run in enumerate(runs) if run.plan.shape == pick.shape), None)
         results.append(Result(point, runs, pick.algorithms, picked))
