@@ -36,7 +36,9 @@ struct Running {
 
 struct Shared {
     state: Mutex<State>,
-    changed: Condvar,
+    /// The consumer waits for this, and the workers for `drained`.
+    filled: Condvar,
+    drained: Condvar,
     queue_bytes: usize,
 }
 
@@ -76,7 +78,8 @@ impl Operator for Exchange {
         let state = State { lanes: inputs.iter().map(|_| Lane::default()).collect(), error: None, stopped: false };
         let each = (room / 2 / inputs.len()).clamp(2 * batch, LONGEST_QUEUE.0);
         let grant = queues.grant(each * inputs.len(), "the batches between threads")?;
-        let shared = Arc::new(Shared { state: Mutex::new(state), changed: Condvar::new(), queue_bytes: each - batch });
+        let (filled, drained) = Default::default();
+        let shared = Arc::new(Shared { state: Mutex::new(state), filled, drained, queue_bytes: each - batch });
         let running = self.running.insert(Running { shared: shared.clone(), workers: Vec::new(), _queues: grant });
         for (lane, input) in inputs.into_iter().enumerate() {
             let (worker, progress) = (Worker { shared: shared.clone(), lane }, workspace.progress().clone());
@@ -111,11 +114,14 @@ impl Shared {
             let turn = |lane: &&mut Lane| lane.queue.front().map_or((lane.position, true), |head| (head.0, false));
             let Some(lane) = live.min_by_key(turn) else { return Ok(None) };
             if let Some((_, batch, bytes)) = lane.queue.pop_front() {
+                // Waking a thread can cost as much as a batch, so a full queue is left to run half empty.
+                if (lane.bytes - bytes..lane.bytes).contains(&(self.queue_bytes / 2)) {
+                    self.drained.notify_all();
+                }
                 lane.bytes -= bytes;
-                self.changed.notify_all();
                 return Ok(Some(batch));
             }
-            self.changed.wait(&mut state);
+            self.filled.wait(&mut state);
         }
     }
 }
@@ -123,7 +129,7 @@ impl Shared {
 impl Drop for Running {
     fn drop(&mut self) {
         self.shared.state.lock().stopped = true;
-        self.shared.changed.notify_all();
+        self.shared.drained.notify_all();
         // A worker's panic has been printed, and nobody wants its rows any more.
         self.workers.drain(..).for_each(|worker| drop(worker.join()));
     }
@@ -141,6 +147,7 @@ impl Worker {
             let mut state = self.shared.state.lock();
             state.error.get_or_insert(error);
             state.stopped = true;
+            self.shared.drained.notify_all();
         }
     }
 
@@ -152,7 +159,7 @@ impl Worker {
             let bytes = batch.bytes().max(16 << 10);
             let mut state = self.shared.state.lock();
             let is_full = |state: &mut State| !state.stopped && state.lanes[self.lane].bytes >= self.shared.queue_bytes;
-            self.shared.changed.wait_while(&mut state, is_full);
+            self.shared.drained.wait_while(&mut state, is_full);
             if state.stopped {
                 break;
             }
@@ -164,7 +171,7 @@ impl Worker {
             } else if !moved {
                 continue;
             }
-            self.shared.changed.notify_all();
+            self.shared.filled.notify_one();
         }
         Ok(())
     }
@@ -173,6 +180,6 @@ impl Worker {
 impl Drop for Worker {
     fn drop(&mut self) {
         self.shared.state.lock().lanes[self.lane].ended = true;
-        self.shared.changed.notify_all();
+        self.shared.filled.notify_one();
     }
 }
