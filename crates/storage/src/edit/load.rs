@@ -4,7 +4,7 @@
 //! without it. Rows get their ids when they are pulled and the directory is ordered by id, so groups may be written in
 //! any order.
 //!
-//! Memory: each worker holds one group's rows, and as much again to encode them. A smaller budget makes smaller groups.
+//! Memory: each worker is granted a few times one group's rows. A smaller budget makes smaller groups.
 
 use parking_lot::Mutex;
 use tuff_buffer::Grant;
@@ -20,6 +20,9 @@ use crate::table::stats::last_value;
 /// The most plain bytes in a group, however well they compress, and the least that another worker must get to be
 /// worth starting.
 const PLAIN_BYTES: (usize, usize) = (16 << 20, 2 << 20);
+/// A group's grant over its plain bytes: the rows, as much again to encode them, and the holes that buffers of changing
+/// sizes leave in the heap.
+const ROOM_FACTOR: usize = 3;
 /// Offsets within a segment have 32 bits.
 const LARGEST_ROW: usize = 1 << 30;
 
@@ -75,7 +78,7 @@ impl Editor<'_> {
             columns.push((storage.slot, table.physical(column), Mutex::new(collector)));
         }
         let common = Common { columns, slots: table.slots };
-        let room = budget.room().0.max(budget.share().0 / 4) / 2;
+        let room = budget.room().0.max(budget.share().0 / 4) / ROOM_FACTOR;
         let threads = self.resources.workspace.threads().min(room / PLAIN_BYTES.1).max(1);
         let affordable = (room / threads).min(PLAIN_BYTES.0);
         let feed = Feed {
@@ -159,7 +162,7 @@ impl Feed<'_, '_, '_> {
                     "a row is larger than 1 GiB, which is the most that can be stored",
                 ));
             }
-            grant.resize((2 * bytes).max(grant.bytes()), "a row")?;
+            grant.resize((ROOM_FACTOR * bytes).max(grant.bytes()), "a row")?;
             for (column, builder) in builders.iter_mut().enumerate() {
                 if rows == 0 && taken > 1 {
                     builder.reserve((most / (bytes / taken)).clamp(taken, MOST_ROWS));
